@@ -1,0 +1,1 @@
+"""Running and comparing policies: episodes, statistics, reports, learned baselines, the command line."""

@@ -1,0 +1,1 @@
+"""Reach-avoid driving games as PettingZoo and Gymnasium environments."""

@@ -1,0 +1,71 @@
+"""Checks on what users pass in, with errors that name the thing, the value and the remedy."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+MAX_HORIZON = 2000  # steps
+MAX_MAGNITUDE = 1e5  # of a state entry or a coordinate; float32 observations resolve 1 cm there
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The command line prints it without a traceback."""
+
+
+def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
+    """Make the error for a name that is not among the valid ones, suggesting the nearest."""
+    names = list(valid)
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"unknown {what} {name!r}.{hint} Choose from: {', '.join(names)}")
+
+
+def whole_number(what: str, value: Any, low: int, high: int) -> int:
+    """Return `value` as an int within [low, high]."""
+    if type(value) is not int and (isinstance(value, bool) or not isinstance(value, Integral)):
+        raise InputError(f"{what} is {value!r}; expected a whole number from {low} to {high}")
+    number = int(value)
+    if not low <= number <= high:
+        raise InputError(f"{what} is {number}; expected a whole number from {low} to {high}")
+    return number
+
+
+def real_number(what: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return `value` as a finite float within [low, high]."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{what} is {value!r}; expected a finite number")
+    if not low <= float(value) <= high:
+        raise InputError(f"{what} is {value}; expected a number from {low:g} to {high:g}")
+    return float(value)
+
+
+def positive_number(what: str, value: Any) -> float:
+    """Return `value` as a finite float above zero."""
+    if real_number(what, value) <= 0:
+        raise InputError(f"{what} is {value}; expected a number above 0")
+    return float(value)
+
+
+def finite_array(what: str, value: Any, shape: tuple[int, ...]) -> Floats:
+    """Return a C-ordered float64 copy of `value`. A size of -1 in `shape` matches any size."""
+    try:
+        array = np.array(value, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} is not an array of numbers: {error}") from None
+    if array.ndim != len(shape) or any(
+        wanted not in (-1, size) for wanted, size in zip(shape, array.shape, strict=True)
+    ):
+        raise InputError(f"{what} has shape {array.shape}; expected {str(shape).replace('-1', 'any')}")
+    if not np.isfinite(array).all():
+        index = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise InputError(f"{what}{index} is {array[tuple(index)]}; expected a finite number, not NaN or inf")
+    return array

@@ -1,0 +1,53 @@
+"""The part of an observation that planners read.
+
+An observation is features for learners followed by n + 2 + 2N entries: the joint state, the step, the
+steps left, then a 0 or 1 for each player that has reached, and for each that has stopped.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+
+from ra_solvers import checks
+from ra_solvers.checks import Floats, InputError
+from ra_solvers.game import Game
+
+
+class Situation(NamedTuple):
+    """All that a planner needs to know of an episode."""
+
+    state: Floats  # (n,)
+    step: int  # since the episode began
+    steps_left: int
+    reached: tuple[str, ...]
+    stopped: tuple[str, ...]
+
+
+def situation_size(game: Game) -> int:
+    """Count the entries at the end of an observation that describe the situation."""
+    return game.state_size + 2 + 2 * len(game.players)
+
+
+def read_situation(game: Game, observation: ArrayLike) -> Situation:
+    """Decode one observation."""
+    values, size = checks.finite_array("the observation", observation, (-1,)), situation_size(game)
+    if len(values) < size:
+        raise InputError(
+            f"the observation has {len(values)} entries; those of {game.name} have at least {size}"
+        )
+    tail = values[-size:]
+    step, steps_left, *flags = tail[game.state_size :].tolist()
+    if step % 1 or steps_left % 1 or min(step, steps_left) < 0 or not set(flags) <= {0.0, 1.0}:
+        raise InputError(
+            f"the observation does not end with the situation of {game.name}; "
+            "pass it as the environment gave it, not normalised or from another scenario"
+        )
+    return Situation(
+        state=tail[: game.state_size],
+        step=int(step),
+        steps_left=int(steps_left),
+        reached=tuple(agent for agent, flag in zip(game.agents, flags, strict=False) if flag),
+        stopped=tuple(a for a, flag in zip(game.agents, flags[len(game.agents) :], strict=True) if flag),
+    )
