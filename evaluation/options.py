@@ -1,0 +1,83 @@
+"""Command-line options that several commands share, and the `name=value` words that they take."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+Value = bool | int | float | str | None
+
+Policies = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--policies",
+        metavar="POLICY...",
+        show_default=False,
+        help="`pp`, `tc`, `tc:replan_every=5`, `ppo`, `sac`, `ra-ppo`, `random`, `scripted`, a trained "
+        "folder, a Stable-Baselines3 zip or `module:callable`. Add `+filter` for the safety filter. "
+        "One per role: `ego_0=tc,oncoming_0=scripted`.",
+    ),
+]
+Disturbance = Annotated[
+    str | None,
+    typer.Option("--disturbance", metavar="NAME", help="Such as `none`, `mild` or `strong`."),
+]
+Seed = Annotated[int, typer.Option("--seed", help="Chooses the starts and the noise.")]
+EpisodeNumber = Annotated[
+    int, typer.Option("--episode", help="Which episode of that seed or starts file, counted from 0.")
+]
+Starts = Annotated[
+    Path | None,
+    typer.Option(
+        "--starts",
+        metavar="FILE.csv",
+        help="Starts to use instead of random ones: a column per state entry, and optionally `horizon`.",
+    ),
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="A scenario option, such as `t_react=20`. Repeatable."),
+]
+
+_WORDS: dict[str, Value] = {"true": True, "false": False, "none": None}
+
+
+def parse_value(text: str) -> Value:
+    """Read a number, `true`, `false` or `none`; anything else stays text."""
+    text = text.strip()
+    for number in (int, float):
+        with contextlib.suppress(ValueError):
+            return number(text)
+    return _WORDS.get(text.lower(), text)
+
+
+def format_settings(settings: Mapping[str, Value]) -> list[str]:
+    """Write the words that `parse_settings` reads."""
+    return [
+        f"{name}={str(value).lower() if isinstance(value, bool | None) else value}"
+        for name, value in settings.items()
+    ]
+
+
+def split_settings(words: Iterable[str] | None, example: str) -> dict[str, str]:
+    """Split `name=text` words, refusing any other form and any name given twice."""
+    from ra_solvers import InputError
+
+    settings: dict[str, str] = {}
+    for word in words or ():
+        name, _, text = (part.strip() for part in word.partition("="))
+        if not name or not text:
+            raise InputError(f"cannot read {word!r}; expected a name and a value, such as {example}")
+        if name in settings:
+            raise InputError(f"{name} is given twice, as {settings[name]} and {text}; keep one")
+        settings[name] = text
+    return settings
+
+
+def parse_settings(words: Iterable[str] | None) -> dict[str, Any]:
+    """Turn the words of `--set` into keyword arguments."""
+    return {name: parse_value(text) for name, text in split_settings(words, "t_react=20").items()}
