@@ -1,0 +1,171 @@
+"""Builds policies from the way they are written: solvers, drivers, learned weights and users' own code."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import importlib
+import importlib.util
+import inspect
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Protocol
+
+import numpy as np
+
+import ra_solvers
+from evaluation.specs import SOLVERS, Spec, parse_spec, parse_team
+from ra_solvers import InputError
+from ra_solvers.checks import unknown
+
+DRIVERS = ("random", "scripted")
+LEARNED = ("ppo", "sac", "ra-ppo")
+BUILT_IN = (*SOLVERS, *LEARNED, *DRIVERS)
+
+_CODE = re.compile(r"(?P<module>[\w.]+|.+\.py):(?P<name>[\w.]+)")
+_WEIGHTS = (".npz", ".zip")
+
+
+class Policy(Protocol):
+    """What acts for an agent. It may also have `reset()` and `seed(int)`, called before each episode."""
+
+    def predict(self, observation: Any, *, deterministic: bool = True) -> tuple[Any, Any]: ...
+
+
+class _FunctionPolicy:
+    """Gives a function from an observation to an action the interface of a policy."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self.function = function
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("reset", "seed"):
+            return getattr(self.function, name)
+        raise AttributeError(name)
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Any, None]:
+        if np.ndim(observation) > 1:
+            return np.array([self.function(row) for row in observation]), None
+        return self.function(observation), None
+
+
+def make_policy(spec: str, env: Any, agent: str) -> Policy:
+    """Build one agent's policy from text such as `tc:replan_every=5`, `ppo+filter` or `module:callable`."""
+    env.game.index(agent)
+    return _build(parse_spec(spec), env, agent)
+
+
+def make_team(spec: str, env: Any) -> dict[str, Policy]:
+    """Build every agent's policy, from one for all or from roles such as `ego_0=tc,oncoming_0=ppo`."""
+    return {agent: _build(role, env, agent) for agent, role in parse_team(spec, env.game.agents).items()}
+
+
+def _build(spec: Spec, env: Any, agent: str) -> Policy:
+    policy: Policy
+    if spec.source in SOLVERS:
+        options: dict[str, Any] = dict(spec.options)
+        policy = ra_solvers.MPCPolicy(env, agent, method=spec.source, **options)
+    elif spec.source in DRIVERS:
+        from ra_envs.drivers import RandomPolicy, ScriptedPolicy
+
+        policy = (RandomPolicy if spec.source == "random" else ScriptedPolicy)(env, agent)
+    elif spec.source not in LEARNED and _CODE.fullmatch(spec.source):
+        policy = _users_policy(spec.source, env, agent)
+    else:
+        from evaluation.learning import load_policy
+
+        policy = load_policy(spec.source if spec.source in LEARNED else _saved(spec.source), env, agent)
+    return ra_solvers.SafetyFilter(policy, env, agent) if spec.filtered else policy
+
+
+def _saved(source: str) -> Path:
+    path = Path(source).expanduser()
+    if path.suffix == ".py":
+        raise InputError(f"the policy {source!r} names no function; write {source}:FUNCTION")
+    if path.exists():
+        return path
+    if re.search(r"[/\\]", source) or path.suffix in _WEIGHTS:
+        raise InputError(f"the policy {source!r} does not exist; expected a trained folder or a zip")
+    if "," in source:
+        raise InputError(f"unknown policy {source!r}; separate policies with spaces, not commas")
+    raise InputError(
+        f"{unknown('policy', source, BUILT_IN)}, a trained folder, a Stable-Baselines3 zip or "
+        "module:callable, each with or without +filter"
+    )
+
+
+@functools.cache
+def _run_file(path: Path) -> ModuleType:
+    name = f"{path.stem}_{hashlib.sha256(bytes(path)).hexdigest()[:8]}"
+    found = importlib.util.spec_from_file_location(name, path)
+    assert found is not None and found.loader is not None  # noqa: PT018
+    module = sys.modules[name] = importlib.util.module_from_spec(found)
+    found.loader.exec_module(module)
+    return module
+
+
+def _import(source: str) -> ModuleType:
+    name = source.rpartition(":")[0]
+    file = Path(name).expanduser().resolve() if name.endswith(".py") else None
+    # A console script, unlike `python script.py`, does not look for modules where the user's are.
+    folder = str(file.parent if file else Path.cwd())
+    if folder not in sys.path:
+        sys.path.append(folder)
+    try:
+        return _run_file(file) if file else importlib.import_module(name)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot import the policy {source!r}: {describe(error)}") from error
+
+
+def _is_factory(target: Callable[..., Any]) -> bool:
+    """Tell `make(env, agent)` and `make()` from `act(observation)`."""
+    if inspect.isclass(target):
+        return True
+    if not inspect.isfunction(target) and not isinstance(target, functools.partial):
+        return False
+    parameters = list(inspect.signature(target).parameters.values())
+    required = [p for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
+    return not parameters or len(required) > 1 or parameters[0].name == "env"
+
+
+def _users_policy(source: str, env: Any, agent: str) -> Policy:
+    target: Any = _import(source)
+    for name in source.rpartition(":")[2].split("."):
+        if not hasattr(target, name):
+            public = [entry for entry in dir(target) if not entry.startswith("_")]
+            raise InputError(f"in the policy {source!r}: {unknown('name', name, public)}")
+        target = getattr(target, name)
+    if _is_factory(target):
+        try:
+            target = target(*(env, agent)[: len(inspect.signature(target).parameters)])
+        except (Exception, SystemExit) as error:
+            raise InputError(f"cannot build the policy {source!r} for {agent}: {describe(error)}") from error
+    if hasattr(target, "predict"):
+        return target
+    if callable(target):
+        return _FunctionPolicy(target)
+    raise InputError(
+        f"the policy {source!r} gave {type(target).__name__}; expected an object with predict(), "
+        "a function act(observation), or a function make(env, agent) that returns either"
+    )
+
+
+def describe(error: BaseException) -> str:
+    """Put an exception from a user's code on one line."""
+    return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")[:300]
+
+
+def policy_files(spec: Spec) -> list[Path]:
+    """List the user's files that decide what a policy does, so that a change in them can be noticed."""
+    if spec.source in BUILT_IN:
+        return []
+    if _CODE.fullmatch(spec.source):
+        file = getattr(_import(spec.source), "__file__", None)
+        return [Path(file)] if file and Path(file).is_file() else []
+    path = _saved(spec.source)
+    return sorted(file for file in path.iterdir() if file.suffix in _WEIGHTS) if path.is_dir() else [path]
