@@ -1,0 +1,169 @@
+"""Algorithm 1: roll out, solve an LQ game, step; from each attempt's first guess until one succeeds."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ra_solvers.checks import Floats
+from ra_solvers.ilq import data
+from ra_solvers.ilq.data import Options, Strategy, Work
+from ra_solvers.ilq.objective import score, values_to_go
+from ra_solvers.ilq.step import roll_out, save, take_step, write_guess
+from ra_solvers.ilq.subroutine import solve_lq_game
+from ra_solvers.kernels.dynamics import orient
+from ra_solvers.kernels.foreign import call_clock
+from ra_solvers.kernels.jit import compiled, inlined, kernel
+from ra_solvers.kernels.margins import combine, measure
+from ra_solvers.kernels.tables import FAILURE, TARGET, Records, Tables
+
+SETTLED = 2e-3  # a step under this share of the models' trust region (1 cm) has converged
+PROGRESS = 0.02  # relative gain that renews an attempt's patience
+EVERYONE = -1
+RUNNING = -1
+
+
+@inlined
+def _measure(game: Tables, task: Any, work: Work) -> None:
+    measure(game, work.at, task.horizon + 1)
+    combine(game, work.at, task.horizon + 1, True, work.weighted)
+
+
+@inlined
+def _spent(options: Options, outcome: Any, deadline: float) -> int:
+    """Return the status of the budget that has run out, or RUNNING."""
+    if outcome.iterations >= options.max_iterations:
+        return data.ITERATION_LIMIT
+    if options.clock != 0 and call_clock(options.clock) >= deadline:
+        return data.TIME_LIMIT
+    return RUNNING
+
+
+@inlined
+def _attempt(
+    game: Tables,
+    task: Any,
+    options: Options,
+    attempt: Any,
+    deadline: float,
+    given: Strategy,
+    work: Work,
+    outcome: Any,
+) -> int:
+    """Iterate from one guess, keeping the best trajectory so far in `work.best`; return why it ended."""
+    if attempt.guess >= 0:
+        write_guess(game, task, options.guesses[attempt.guess], work)
+    if not roll_out(game, task, given, task.fixed if attempt.guess >= 0 else EVERYONE, work, 0.0, math.inf):
+        return data.NUMERICAL_FAILURE
+    radius, moved, record, waited, iteration = attempt.radius, math.inf, math.inf, 0, 0
+    best_is_mine = False
+    while True:
+        _measure(game, task, work)
+        rank, missing = score(game, task, options, work)
+        waited += 1
+        if missing < record - PROGRESS * abs(missing):
+            record, waited = missing, 0
+        ended = _spent(options, outcome, deadline)
+        if rank == -1.0 and options.stop < data.CONVERGED:
+            ended = data.SUCCESS
+        elif moved < SETTLED or waited > attempt.patience or iteration >= attempt.iterations:
+            ended = data.NO_SOLUTION
+        # To converge is to end on the last iterate: the best would be one where an opponent slipped.
+        if options.stop == data.CONVERGED:
+            wanted = best_is_mine or outcome.score == math.inf or (ended != RUNNING and rank < outcome.score)
+        else:
+            wanted = rank < outcome.score
+        if wanted:
+            save(task, work, work.best)
+            outcome.score, outcome.converged, best_is_mine = rank, moved < SETTLED, True
+        if ended != RUNNING:
+            return ended
+        solve_lq_game(game, task, options, attempt, given, work)
+        moved = take_step(game, task, given, work, radius)
+        radius, iteration = radius * attempt.shrink, iteration + 1
+        outcome.iterations += 1
+        if moved < 0.0:
+            return data.NUMERICAL_FAILURE
+
+
+@compiled
+def _restore_best(game: Tables, task: Any, work: Work, found: bool) -> None:
+    """Make the best trajectory current. If none was finite, stand still at the first state."""
+    states, n = work.at.states, len(game.trust)
+    for t in range(task.horizon + 1):
+        for k in range(n):
+            states[t, k] = work.best[t, k] if found else states[0, k]
+        for j in range(len(game.controls)):
+            work.controls[t, j] = work.best[t, n + j] if found else 0.0
+        orient(game.bodies, states[t], work.at.trig[t])
+    _measure(game, task, work)
+
+
+@inlined
+def _write_plan(game: Tables, task: Any, work: Work, plan: Strategy, values: Floats, outcome: Any) -> None:
+    """Copy out the current trajectory and gains, and give the verdict of the exact margins."""
+    n, margins = len(game.trust), work.at.margins
+    for t in range(task.horizon + 1):
+        for k in range(n):
+            plan.states[t, k] = work.at.states[t, k]
+    for t in range(task.horizon):
+        for j in range(len(game.controls)):
+            plan.controls[t, j] = work.controls[t, j]
+            for k in range(n):
+                gain = work.laws[t, n + 1 + j, k]
+                plan.gains[t, j, k] = gain if math.isfinite(gain) else 0.0
+    outcome.reached = outcome.safe = 0
+    for player in range(len(game.bodies)):
+        values_to_go(margins[player, TARGET], margins[player, FAILURE], task.horizon, values[:, player])
+        safe = True
+        for t in range(task.horizon + 1):
+            safe &= margins[player, FAILURE, t] <= 0.0
+        outcome.reached |= (values[0, player] <= 0.0) << player
+        outcome.safe |= safe << player
+
+
+@inlined
+def _is_success(task: Any, options: Options, outcome: Any) -> bool:
+    must_reach = task.awaited & ~task.avoiding
+    must_be_safe = task.awaited if options.stop == data.SAFE else task.awaited & task.avoiding
+    accepted = outcome.reached & must_reach == must_reach and outcome.safe & must_be_safe == must_be_safe
+    return accepted and outcome.score < math.inf and (outcome.converged or options.stop != data.CONVERGED)
+
+
+@kernel("the solver, which takes about a minute")
+def solve_tasks(
+    game: Tables,
+    tasks: Records,
+    starts: Floats,
+    options: Options,
+    work: Work,
+    strategies: Strategy,
+    values: Floats,
+    outcomes: Records,
+) -> None:
+    """Solve each task from its start, filling its rows of `strategies` and of `values`, shape (rows, N)."""
+    for i in range(len(tasks)):
+        task, outcome, row = tasks[i], outcomes[i], tasks[i].row
+        given = Strategy(strategies.states[row:], strategies.controls[row:], strategies.gains[row:])
+        deadline = call_clock(options.clock) + options.time_limit if options.clock != 0 else math.inf
+        for k in range(len(game.trust)):
+            work.at.states[0, k] = starts[i, k]
+        for t in range(task.horizon + 1):
+            work.at.steps[t], work.at.stopped[t] = task.step + t, task.stopped
+        outcome.score, outcome.iterations, outcome.converged = math.inf, 0, False
+        outcome.status, ended, winner = data.NUMERICAL_FAILURE, RUNNING, 0
+        for a in range(len(options.attempts)):
+            before = outcome.score
+            ended = _attempt(game, task, options, options.attempts[a], deadline, given, work, outcome)
+            winner = a if outcome.score < before else winner
+            if ended != data.NUMERICAL_FAILURE:
+                outcome.status = data.NO_SOLUTION if ended == data.SUCCESS else ended
+            out_of_budget = ended == data.ITERATION_LIMIT or ended == data.TIME_LIMIT
+            if out_of_budget or (outcome.score < 0.0 and options.stop != data.OPTIMUM):
+                break
+        if ended != data.SUCCESS:
+            _restore_best(game, task, work, outcome.score < math.inf)
+        solve_lq_game(game, task, options, options.attempts[winner], given, work)  # for the plan's gains
+        _write_plan(game, task, work, given, values[row:], outcome)
+        if _is_success(task, options, outcome):
+            outcome.status = data.SUCCESS

@@ -1,0 +1,101 @@
+"""One stage of the feedback Nash solution of an LQ game (Basar and Olsder, Corollary 6.1).
+
+The state follows x' = A x + B u. Player i's cost-to-go is x'Z_i x / 2 + z_i'x, and it pays
+R_j u_j^2 / 2 + r_j u_j for each control j that it owns. The solution is u = -K x - k.
+
+A constant 1 is appended to the state, so that each affine pair is one matrix: [Z z], [K k], [F f].
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ra_solvers.checks import Floats
+from ra_solvers.ilq.lanes import add_row, clear_row, entry, multiply, padded_zeros, set_row
+from ra_solvers.kernels.jit import inlined
+
+
+class Stage(NamedTuple):
+    """The data of one stage, and room to solve it. Rows are padded as `lanes` requires."""
+
+    AB: Floats  # (n + 1, n + 1 + m): [A 0 B] over [0 1 0]
+    R: Floats  # (m,)
+    r: Floats  # (m,)
+    owners: NDArray[np.int64]  # (m,)
+    Z: Floats  # (N, n, n + 1): [Z_i z_i]
+    system: Floats  # (m + 1, n + 1 + m): row j is the condition on u_j; the last is spare
+    product: Floats  # (n + 1 + m, n + 1)
+
+
+def make_stage(players: int, n: int, m: int) -> Stage:
+    """Allocate a stage with A = I and all else zero."""
+    AB = padded_zeros(n + 1, n + 1 + m)
+    np.fill_diagonal(AB, 1.0)
+    return Stage(
+        AB=AB,
+        R=np.zeros(m),
+        r=np.zeros(m),
+        owners=np.zeros(m, np.int64),
+        Z=padded_zeros(players, n, n + 1),
+        system=padded_zeros(m + 1, n + 1 + m),
+        product=padded_zeros(n + 1 + m, n + 1),
+    )
+
+
+@inlined
+def write_condition(stage: Stage, j: int) -> None:
+    """Set to zero the slope in u_j of its owner's cost: [B'ZA, B'z + r, B'ZB + R] [x, 1, u] = 0."""
+    AB, Z, system, BZ = stage.AB, stage.Z[stage.owners[j]], stage.system, stage.product
+    n = len(Z)
+    clear_row(BZ, 0)
+    for row in range(n):
+        if entry(AB, row, n + 1 + j) != 0.0:
+            add_row(BZ, 0, entry(AB, row, n + 1 + j), Z, row)
+    multiply(system[j:], 1, BZ, False, AB, n + 1)
+    system[j, n] += stage.r[j]
+    system[j, n + 1 + j] += stage.R[j]
+
+
+@inlined
+def solve_conditions(stage: Stage, law: Floats) -> None:
+    """Solve all conditions together, and write `law`, shape (n + 1 + m, n + 1): [F f], [0 1], [K k].
+
+    The closed loop is x' = F x + f. A singular system leaves NaN or inf, for the caller to find.
+    """
+    AB, system = stage.AB, stage.system
+    m, first = len(stage.R), len(AB)
+    for j in range(m):  # Gauss-Jordan elimination with partial pivoting
+        pivot = j
+        for row in range(j + 1, m):
+            if abs(entry(system, row, first + j)) > abs(entry(system, pivot, first + j)):
+                pivot = row
+        set_row(system, m, 1.0 / entry(system, pivot, first + j), system, pivot)
+        if pivot != j:
+            set_row(system, pivot, 1.0, system, j)
+        for row in range(m):
+            if row != j:
+                add_row(system, row, -entry(system, row, first + j), system, m)
+        set_row(system, j, 1.0, system, m)
+    for row in range(first):
+        set_row(law, row, 1.0, AB, row)
+    for j in range(m):
+        set_row(law, first + j, 1.0, system, j)
+        for row in range(first - 1):
+            if entry(AB, row, first + j) != 0.0:
+                add_row(law, row, -entry(AB, row, first + j), system, j)
+
+
+@inlined
+def propagate(stage: Stage, law: Floats, player: int) -> None:
+    """Carry a player's cost-to-go one stage back: [Z z] <- F'[Z z][F f; 0 1] + K'[RK, Rk - r]."""
+    Z, product = stage.Z[player], stage.product
+    n, m = len(Z), len(stage.R)
+    multiply(product, n, Z, False, law, n + 1)
+    for j in range(m):
+        owned = 1.0 if stage.owners[j] == player else 0.0
+        set_row(product, n + 1 + j, owned * stage.R[j], law, n + 1 + j)
+        product[n + 1 + j, n] -= owned * stage.r[j]
+    multiply(Z, n, law, True, product, n + 1 + m)

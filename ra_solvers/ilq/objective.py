@@ -1,0 +1,132 @@
+"""The reach-avoid objective J_t = max(g_t, min(l_t, J_{t+1})), J_{T+1} = inf, and its critical times.
+
+A player with no target left minimises J_t = max(g_t, J_{t+1}) instead. Plans are judged by the exact
+margins. They are improved on *planning* margins, which may be weighted, padded and smoothed.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ra_solvers.checks import Floats
+from ra_solvers.ilq.data import OPTIMUM, SAFE, Options, Work
+from ra_solvers.kernels.jit import compiled, inlined
+from ra_solvers.kernels.margins import clause_depth, in_force, larger, smaller
+from ra_solvers.kernels.tables import FAILURE, FAR, TARGET, Tables
+
+RAMP = 8  # steps over which the clearance grows from nothing: the nearest states can hardly be moved
+CUTOFF = 6.0  # temperatures below the largest term at which a term of a log-sum-exp is dropped
+NEGLIGIBLE = 0.01  # share of J_0 left to the future at which a smoothed pinch point has ended
+UNREACHED, UNSAFE = 64.0, 2.0  # what each such player adds to a score; 16 UNSAFE < 1 UNREACHED
+
+
+@inlined
+def padding(clearance: float, t: int) -> float:
+    """Return what is added to both planning margins t steps ahead."""
+    return clearance * min(t, RAMP) / RAMP
+
+
+@inlined
+def values_to_go(target: Floats, failure: Floats, horizon: int, values: Floats) -> None:
+    """Fill `values[t]` with the exact J_t for t = 0 ... horizon."""
+    value = FAR
+    for t in range(horizon, -1, -1):
+        value = values[t] = larger(failure[t], smaller(target[t], value))
+
+
+@inlined
+def _log_sum_exp(
+    game: Tables, work: Work, t: int, player: int, side: int, other: float, top: float, temperature: float
+) -> float:
+    """Smooth the largest of a margin's weighted clauses and `other`, given that it is `top`."""
+    at, margin, floor = work.at, game.margins[player, side], top - CUTOFF * temperature
+    total = math.exp((other - top) / temperature) if other > floor else 0.0
+    for k in range(margin.first, margin.stop):
+        clause = game.clauses[k]
+        depth = clause.worth * clause_depth(clause, at.depths, t)[0]
+        if depth > floor and in_force(clause, at.steps[t], at.stopped[t]):
+            total += math.exp((depth - top) / temperature)
+    return top + temperature * math.log(total) if total > 1.0 else top
+
+
+@compiled
+def find_critical_times(
+    game: Tables, task: Any, attempt: Any, clearance: float, work: Work, player: int
+) -> None:
+    """Run the recursion backward and mark where a margin, not the future, sets J_t (Alg. 3, first loop)."""
+    margins = work.at.margins[player] if attempt.as_printed else work.weighted[player]
+    temperature, avoiding = attempt.temperature, task.avoiding >> player & 1
+    # No control moves the first state, so a pinch point there would leave the solver nothing to improve.
+    first = 0 if attempt.as_printed else 1
+    earliest = task.horizon + 1 if avoiding else max(first, int(attempt.earliest * task.horizon))
+    value = -FAR if avoiding else FAR
+    for t in range(task.horizon, -1, -1):
+        target, failure = work.critical[player, t, TARGET], work.critical[player, t, FAILURE]
+        target.keep = failure.keep = 1.0
+        value -= padding(clearance, t)  # the same as padding both margins
+        if t >= earliest and margins[TARGET, t] <= value:
+            value = margins[TARGET, t]
+            clauses = game.margins[player, TARGET]
+            if temperature > 0.0 and clauses.stop - clauses.first > 1:
+                value = _log_sum_exp(game, work, t, player, TARGET, -FAR, value, temperature)
+            target.keep, target.level = 0.0, value
+        if t >= first and margins[FAILURE, t] >= value - CUTOFF * temperature:
+            level, failure.keep = larger(margins[FAILURE, t], value), 0.0
+            if temperature > 0.0:
+                level = _log_sum_exp(game, work, t, player, FAILURE, value, level, temperature)
+                failure.keep = math.exp((value - level) / temperature)
+            value = failure.level = level
+        value += padding(clearance, t)
+
+
+@inlined
+def keep_pinch_point(task: Any, work: Work, player: int) -> None:
+    """Drop every critical time after the one that sets J_0, which turns Alg. 3 into Alg. 2.
+
+    Past the pinch point the cost-to-go is then zero, so Alg. 3's reset is Alg. 2's sum.
+    """
+    share = 1.0
+    for t in range(task.horizon + 1):
+        target, failure = work.critical[player, t, TARGET], work.critical[player, t, FAILURE]
+        if share < NEGLIGIBLE:
+            target.keep = failure.keep = 1.0
+        share *= target.keep * failure.keep
+
+
+@compiled
+def score(game: Tables, task: Any, options: Options, work: Work) -> tuple[float, float]:
+    """Rank the current trajectory by the awaited players' unsmoothed margins; lower is better.
+
+    Returns:
+        The score: above 0 while a player misses its goal, below 0 once none does, and -1 when all keep
+        the clearance too. Then a continuous measure of how much is missing, to tell progress by.
+    """
+    penalty = violation = shortfall = total = 0.0
+    for player in range(len(game.bodies)):
+        if not task.awaited >> player & 1:
+            continue
+        margins = work.at.margins[player] if options.stop == OPTIMUM else work.weighted[player]
+        avoiding = task.avoiding >> player & 1
+        stay_safe = avoiding or options.stop == SAFE
+        value = padded = -FAR if avoiding else FAR
+        worst, intrusion = -FAR, 0.0
+        for t in range(task.horizon, 0, -1):
+            target, failure, pad = margins[TARGET, t], margins[FAILURE, t], padding(options.clearance, t)
+            value = larger(failure, smaller(target, value))
+            padded = smaller(target + pad, padded)
+            if stay_safe:
+                worst = larger(worst, failure)
+                intrusion += larger(failure + pad, 0.0) ** 2
+            else:
+                padded = larger(failure + pad, padded)
+        value, padded = smaller(margins[TARGET, 0], value), smaller(margins[TARGET, 0], padded)
+        total += value
+        penalty += (UNREACHED if value > 0.0 and not avoiding else 0.0) + (UNSAFE if worst > 0.0 else 0.0)
+        violation += larger(larger(value, worst), 0.0)
+        shortfall += intrusion + larger(padded, 0.0) ** 2
+    if options.stop == OPTIMUM:
+        return total, total
+    if penalty > 0.0:
+        return penalty + violation / (1.0 + violation), violation
+    return -1.0 / (1.0 + shortfall), -1.0 / (1.0 + shortfall)
