@@ -4,8 +4,10 @@ from ra_solvers.checks import InputError
 from ra_solvers.dynamics import Bicycle, Model, Pedestrian
 from ra_solvers.game import Game, Handover, Margins, Player
 from ra_solvers.observation import Situation, read_situation
+from ra_solvers.plan import Plan, Status
 from ra_solvers.regions import AllOf, AnyOf, Beyond, Collision, During, Inside, Near, Region, Where
 from ra_solvers.shapes import Box, Disk, HalfPlane
+from ra_solvers.solver import solve, solve_batch
 
 __all__ = [
     "AllOf",
@@ -25,9 +27,13 @@ __all__ = [
     "Model",
     "Near",
     "Pedestrian",
+    "Plan",
     "Player",
     "Region",
     "Situation",
+    "Status",
     "Where",
     "read_situation",
+    "solve",
+    "solve_batch",
 ]

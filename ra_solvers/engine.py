@@ -115,3 +115,9 @@ def solve_one(
             room[:steps] = given[:steps]
     run(game, np.array([task], data.TASK), state[None], task.horizon, options, results)
     return next(read_plans([task], results)), results.outcomes.item()[-1]
+
+
+def remainder(plan: Plan, step: int) -> Strategy:
+    """Give what is left of a plan's strategy at a step of the episode."""
+    done = step - plan.step
+    return Strategy(plan.states[done:], plan.controls[done:], plan.gains[done:])

@@ -129,6 +129,8 @@ class Game:
             checks.whole_number("a hand-over's step", handover.step, 0, NEVER)
             if handover.body == handover.to or [h.body for h in self.handovers].count(handover.body) > 1:
                 raise InputError(f"{handover.body} can be handed over once, and to another player")
+        self.everyone = (1 << len(self.players)) - 1  # bit masks, as from `mask`
+        self.adversaries = self.mask(player.name for player in self.players if player.adversary)
         self.state_slices = _slices(len(player.model.states) for player in self.players)
         self.control_slices = _slices(len(player.model.controls) for player in self.players)
         self.state_size = self.state_slices[-1].stop

@@ -94,7 +94,9 @@ def plus(_: Any, total: Any, factor: Any, lanes: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         first = builder.insert_element(ir.Constant(_VECTOR, None), values[1], ir.IntType(32)(0))
-        factors = builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+        factors = builder.shuffle_vector(
+            first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
+        )
         product = builder.fmul(factors, values[2], flags=["contract"])
         return builder.fadd(values[0], product, flags=["contract"])
 
