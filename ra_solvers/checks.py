@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import difflib
 import math
+import reprlib
 from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Item = TypeVar("Item")
 
 MAX_HORIZON = 2000  # steps
 MAX_MAGNITUDE = 1e5  # of a state entry or a coordinate; float32 observations resolve 1 cm there
@@ -53,6 +55,21 @@ def positive_number(what: str, value: Any) -> float:
     if real_number(what, value) <= 0:
         raise InputError(f"{what} is {value}; expected a number above 0")
     return float(value)
+
+
+def flag(what: str, value: Any) -> bool:
+    """Return `value` as a bool. Text such as "no" would otherwise count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} is {value!r}; expected True or False")
+    return bool(value)
+
+
+def tuple_of(what: str, values: Any, kind: type[Item], plural: str) -> tuple[Item, ...]:
+    """Return the items of `values`, each of which must be a `kind`."""
+    items = tuple(values) if isinstance(values, Iterable) and not isinstance(values, str) else None
+    if items is None or not all(isinstance(item, kind) for item in items):
+        raise InputError(f"{what} are {reprlib.repr(values)}; expected a list of {plural}")
+    return items
 
 
 def finite_array(what: str, value: Any, shape: tuple[int, ...]) -> Floats:

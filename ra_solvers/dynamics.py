@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ra_solvers.checks import InputError, positive_number, unknown
+from ra_solvers.checks import InputError, positive_number, tuple_of, unknown
 
 MAX_MODEL_SIZE = 16  # state entries, and controls, of one model
 POSITION_TRUST = 5.0  # m that one iteration may move a position
@@ -38,9 +38,10 @@ class Model:
     speed: str | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "states", tuple(self.states))
-        object.__setattr__(self, "controls", tuple(self.controls))
-        object.__setattr__(self, "limits", tuple(positive_number("a control limit", x) for x in self.limits))
+        object.__setattr__(self, "states", tuple_of("a model's states", self.states, str, "names"))
+        object.__setattr__(self, "controls", tuple_of("a model's controls", self.controls, str, "names"))
+        limits = tuple_of("a model's limits", self.limits, object, "numbers, one for each control")
+        object.__setattr__(self, "limits", tuple(positive_number("a control limit", x) for x in limits))
         if type(self) is Model and not callable(self.function):
             raise InputError(f"a model's function is {self.function!r}; expected function(state, control)")
         if not (2 <= len(self.states) <= MAX_MODEL_SIZE and 1 <= len(self.controls) <= MAX_MODEL_SIZE):

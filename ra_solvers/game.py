@@ -65,6 +65,7 @@ class Player:
             )
         object.__setattr__(self, "disks", disks)
         object.__setattr__(self, "radius", checks.real_number(f"{self.name}'s radius", self.radius, 0.0))
+        object.__setattr__(self, "adversary", checks.flag(f"{self.name}'s adversary", self.adversary))
 
     @property
     def target_region(self) -> Region:
@@ -114,12 +115,10 @@ class Game:
         handovers: Iterable[Handover] = (),
         name: str = "game",
     ) -> None:
-        self.players = tuple(players)
+        self.players = checks.tuple_of("the players", players, Player, "Player objects")
         self.dt = checks.positive_number("dt", dt)
-        if not isinstance(control_limits, bool | np.bool_):
-            raise InputError(f"control_limits is {control_limits!r}; expected True or False")
-        self.control_limits = bool(control_limits)
-        self.handovers = tuple(handovers)
+        self.control_limits = checks.flag("control_limits", control_limits)
+        self.handovers = checks.tuple_of("the hand-overs", handovers, Handover, "Handover objects")
         self.name = name
         checks.whole_number("the number of players", len(self.players), 1, MAX_PLAYERS)
         self.agents = tuple(player.name for player in self.players)

@@ -156,6 +156,12 @@ class _Expander:
                 for sign, limit in ((-1.0, region.low), (1.0, region.high))
                 if limit is not None
             ]
+            if not pieces:
+                raise InputError(f"a bound on {region.entry} has no value; give low or high")
+            if len(pieces) == 2 and pieces[0]["reach"] > pieces[1]["reach"]:
+                raise InputError(
+                    f"the bounds on {region.entry} are {region.low} and {region.high}; expected low <= high"
+                )
             worth, cause = player.model.worth[entry], f"{region.entry} limit"
         else:
             distance, disks = 0.0, (0.0,)

@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ra_solvers.checks import InputError, finite_array, real_number
+from ra_solvers.checks import MAX_MAGNITUDE, InputError, finite_array, real_number
 
 Pair = tuple[float, float]
 
 
 def _pair(what: str, value: Pair) -> Pair:
     first, second = finite_array(what, value, (2,)).tolist()
+    if max(abs(first), abs(second)) > MAX_MAGNITUDE:
+        raise InputError(f"{what} is {value!r}; expected numbers within ±{MAX_MAGNITUDE:g}")
     return first, second
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, field
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
@@ -14,55 +16,121 @@ from numba.core.errors import NumbaError
 from ra_solvers.checks import InputError
 
 _POINTER = types.CPointer(types.float64)
+_NUMBA_KNOWS = {"numpy", "numba", *sys.stdlib_module_names}  # it has its own versions of their functions
+
+# Never emptied, because it keeps the compiled code alive for as long as its address is used.
+_COMPILED: dict[Hashable, Any] = {}
 
 
-def _checked(function: Callable[..., Any], arguments: tuple[Any, ...], expected: str, shape: Any) -> Any:
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _is_helper(value: Any, callers: tuple[FunctionType, ...]) -> bool:
+    return (
+        isinstance(value, FunctionType)
+        and value not in callers
+        and str(value.__module__).partition(".")[0] not in _NUMBA_KNOWS
+    )
+
+
+def _captured(function: FunctionType) -> tuple[dict[str, Any], list[Any]]:
+    """Return the globals that a function names, and the values in its closure."""
+    scope = function.__globals__
+    named = {name: scope[name] for name in _names(function.__code__) if name in scope}
+    return named, [cell.cell_contents for cell in function.__closure__ or ()]
+
+
+@dataclass(frozen=True)
+class _Same:
+    """Stands for an object by its identity, and keeps it alive so that the identity stays its own."""
+
+    identity: int
+    value: Any = field(compare=False)
+
+
+def _fingerprint(value: Any, callers: tuple[FunctionType, ...] = ()) -> Hashable:
+    """Describe a function with all that Numba freezes into it, so that a changed parameter is noticed."""
+    if _is_helper(value, callers):
+        named, cells = _captured(value)
+        attributes = [
+            vars(module).get(name)
+            for module in (*named.values(), *cells)
+            if isinstance(module, ModuleType)
+            for name in _names(value.__code__)
+        ]
+        frozen = (*named.values(), *cells, *attributes, value.__defaults__)
+        return value.__code__, _fingerprint(frozen, (*callers, value))
+    if isinstance(value, tuple):
+        return type(value), *(_fingerprint(item, callers) for item in value)
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.shape, value.tobytes()
+    return (type(value), value) if np.isscalar(value) else _Same(id(value), value)
+
+
+def _jit(value: Any, callers: tuple[FunctionType, ...] = ()) -> Any:
+    """Hand a copy of a plain function to Numba, and likewise the plain functions that it calls."""
+    if not _is_helper(value, callers):
+        return value
+    (named, cells), callers = _captured(value), (*callers, value)
+    scope = value.__globals__ | {name: _jit(item, callers) for name, item in named.items()}
+    closure = tuple(CellType(_jit(item, callers)) for item in cells)
+    copy = FunctionType(value.__code__, scope, value.__name__, value.__defaults__, closure)
+    return numba.njit(error_model="numpy", boundscheck=True)(copy)
+
+
+def _read_only(size: int) -> Any:
+    return np.frombuffer(np.ones(size).tobytes())
+
+
+def _checked(function: Any, arguments: tuple[Any, ...], expected: str, shape: tuple[int, ...]) -> Any:
     """Compile a function and try it once, so that mistakes are reported here and not inside a solve."""
-    name = getattr(function, "__name__", repr(function))
+    if not _is_helper(function, ()):
+        raise InputError(f"{function!r} is not a function written with def or lambda; expected {expected}")
+    name, native = function.__name__, _jit(function)
     try:
-        native = numba.njit(error_model="numpy", boundscheck=True)(getattr(function, "py_func", function))
         result = native(*arguments)
     except IndexError:
         raise InputError(f"{name} reads past the end of an array; expected {expected}") from None
     except (NumbaError, TypeError) as error:
-        raise InputError(f"Numba cannot compile {name}; expected {expected}. It says:\n{error}") from None
-    if result is None or np.shape(result) != shape:
+        raise InputError(
+            f"Numba cannot compile {name}; expected {expected}, leaving its arguments unchanged. "
+            f"It says:\n{error}"
+        ) from None
+    except Exception as error:
+        raise InputError(f"{name} raised {error!r} when tried on arrays of ones") from None
+    values = np.array(result, dtype=object)
+    if values.shape != shape or any(np.asarray(x).dtype.kind not in "fiu" for x in values.flat):
         raise InputError(f"{name} returned {result!r}; expected {expected}")
+    native.disable_compile()  # the version for read-only arrays serves writable ones too
     return native
 
 
-# The caches are unbounded because they keep the compiled code alive for as long as its address is used.
-@functools.cache
-def compile_model(function: Callable[..., Any], states: int, controls: int) -> Any:
-    """Compile `function(state, control) -> dx/dt`. An exception in it reads as NaN."""
+def _compile_model(function: Callable[..., Any], states: int, controls: int) -> Any:
     expected = f"function(state[{states}], control[{controls}]) returning {states} floats"
-    native = _checked(function, (np.ones(states), np.ones(controls)), expected, (states,))
+    native = _checked(function, (_read_only(states), _read_only(controls)), expected, (states,))
+    # Indexing a tuple of one type allocates nothing; mixed tuples, such as (v, 0), need an array.
+    mixed = isinstance(native.nopython_signatures[0].return_type, types.Tuple)
+    indexable = numba.njit((lambda rate: np.asarray(rate)) if mixed else (lambda rate: rate))
 
     def model(state: Any, control: Any, out: Any) -> None:
-        for i in range(states):
-            out[i] = np.nan
-        rate = np.asarray(native(numba.carray(state, states), numba.carray(control, controls)))
-        for i in range(states):
-            out[i] = rate[i]
+        try:
+            rate = indexable(native(numba.carray(state, states), numba.carray(control, controls)))
+            for i in range(states):
+                out[i] = rate[i]
+        except Exception:
+            for i in range(states):
+                out[i] = np.nan
 
-    def tuple_model(state: Any, control: Any, out: Any) -> None:
-        for i in range(states):
-            out[i] = np.nan
-        rate = native(numba.carray(state, states), numba.carray(control, controls))
-        for i in range(states):
-            out[i] = rate[i]
-
-    # Indexing a tuple of one type allocates nothing; mixed tuples, such as (v, 0), need the array.
-    uniform = isinstance(native.nopython_signatures[0].return_type, types.UniTuple)
-    return numba.cfunc(types.void(_POINTER, _POINTER, _POINTER))(tuple_model if uniform else model)
+    return numba.cfunc(types.void(_POINTER, _POINTER, _POINTER))(model)
 
 
-@functools.cache
-def compile_margin(function: Callable[..., Any], states: int) -> Any:
-    """Compile `function(joint_state, step) -> float`. An exception in it reads as NaN."""
-    native = _checked(
-        function, (np.ones(states), 0), f"function(state[{states}], step) returning a float", ()
-    )
+def _compile_margin(function: Callable[..., Any], states: int) -> Any:
+    expected = f"function(state[{states}], step) returning a float, such as a signed distance"
+    native = _checked(function, (_read_only(states), 0), expected, ())
 
     def margin(state: Any, step: int) -> float:
         try:
@@ -71,3 +139,19 @@ def compile_margin(function: Callable[..., Any], states: int) -> Any:
             return np.nan
 
     return numba.cfunc(types.float64(_POINTER, types.int64))(margin)
+
+
+def _once(build: Callable[..., Any], function: Callable[..., Any], *sizes: int) -> Any:
+    plain = getattr(function, "py_func", function)
+    key = build, _fingerprint(plain), sizes
+    return _COMPILED.get(key) or _COMPILED.setdefault(key, build(plain, *sizes))
+
+
+def compile_model(function: Callable[..., Any], states: int, controls: int) -> Any:
+    """Compile `function(state, control) -> dx/dt`. An exception in it reads as NaN."""
+    return _once(_compile_model, function, states, controls)
+
+
+def compile_margin(function: Callable[..., Any], states: int) -> Any:
+    """Compile `function(joint_state, step) -> float`. An exception in it reads as NaN."""
+    return _once(_compile_margin, function, states)
