@@ -89,7 +89,7 @@ def crossing(**options):
 # Each game with a start and a horizon.
 CASES = {
     "one_car": (one_car, [0.0, 0.0, NORTH, 0.0, 8.0], 45),
-    "pursuit": (pursuit, [0.0, 0.0, NORTH, 0.0, 6.0, -2.5, 15.0, -NORTH, 0.0, 4.0], 20),
+    "pursuit": (pursuit, [0.0, 0.0, NORTH, 0.0, 6.0, -1.5, 15.0, -NORTH, 0.0, 4.0], 20),
     "crossing": (crossing, [0.0, 0.0, NORTH, 0.0, 5.0, -2.0, 4.5, 3.0, 7.0, 3.0], 25),
 }
 
