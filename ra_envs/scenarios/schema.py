@@ -1,0 +1,235 @@
+"""The keys of a scenario file, with the checks that each can have on its own."""
+
+from __future__ import annotations
+
+import math
+import re
+from numbers import Real
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    StrictBool,
+    model_validator,
+)
+
+from ra_solvers import Box, Disk, HalfPlane, checks
+from ra_solvers.checks import MAX_HORIZON, MAX_MAGNITUDE, InputError
+from ra_solvers.game import MAX_DISKS, MAX_PLAYERS
+from ra_solvers.shapes import Shape
+
+VERSION = 1
+MODELS = ("car", "pedestrian")
+MAX_SHAPES = 1000  # in one list
+
+
+def _number(value: Any) -> float:
+    """Read a finite number, or an angle such as "30 deg"."""
+    degrees = isinstance(value, str) and re.fullmatch(r"\s*([-+]?\d+\.?\d*)\s*(deg|degrees|°)\s*", value)
+    if degrees:
+        value = math.radians(float(degrees[1]))
+    return checks.real_number("the value", value, -MAX_MAGNITUDE, MAX_MAGNITUDE)
+
+
+def _interval(value: Any) -> tuple[float, float]:
+    """Read [low, high], where either may be infinite."""
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError(f"found {value!r}; expected [low, high]")
+    low, high = (end if end in (math.inf, -math.inf) else _number(end) for end in value)
+    if low > high or low == math.inf or high == -math.inf:
+        raise InputError(f"found {value!r}; expected [low, high], the lower first")
+    return low, high
+
+
+def _pair(value: Any) -> tuple[float, float]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError(f"found {value!r}; expected [x, y]")
+    return _number(value[0]), _number(value[1])
+
+
+class Draw(NamedTuple):
+    """The range of one entry of a random start. An `aimed` heading is off the bearing to the target."""
+
+    low: float
+    high: float
+    aimed: bool = False
+
+
+def _draw(value: Any) -> Draw:
+    if isinstance(value, Real | str):
+        return Draw(_number(value), _number(value))
+    if not isinstance(value, dict):
+        return Draw(*map(_number, _interval(value)))
+    for key in value.keys() - {"aim", "middle", "spread"}:
+        raise checks.unknown("key", key, ("aim", "middle", "spread"))
+    if value.keys() == {"aim"}:
+        return _draw(value["aim"])._replace(aimed=True)
+    if value.keys() != {"middle", "spread"}:
+        raise InputError(f"found {value!r}; expected both middle and spread, or aim alone")
+    middle, spread = _number(value["middle"]), abs(_number(value["spread"]))
+    return Draw(middle - spread, middle + spread)
+
+
+def _several(value: Any) -> Any:
+    """Let one thing stand for a list of one."""
+    return value if isinstance(value, list | tuple | range | np.ndarray) else [value]
+
+
+def _named_areas(value: Any) -> Any:
+    return [{"name": area} if isinstance(area, str) else area for area in _several(value)]
+
+
+def _horizons(value: Any) -> tuple[int, ...]:
+    if not len(_several(value)):
+        raise InputError("the list is empty; expected a number of steps, or several to draw from")
+    return tuple(checks.whole_number("horizon", steps, 1, MAX_HORIZON) for steps in _several(value))
+
+
+def _model(name: str) -> str:
+    if name not in MODELS:
+        raise checks.unknown("model", name, MODELS)
+    return name
+
+
+def _agent_name(name: str) -> str:
+    # Names stand in column headers, in dotted keys and on the command line.
+    if not re.fullmatch(r"\w[\w-]{0,63}", name):
+        raise InputError(f"an agent is called {name!r}; expected up to 64 letters, digits, _ and -")
+    return name
+
+
+def _version(version: Any) -> int:
+    if version != VERSION:
+        raise InputError(f"found {version!r}, but this release reads version {VERSION} of scenario files")
+    return VERSION
+
+
+Number = Annotated[float, PlainValidator(_number)]
+Size = Annotated[float, PlainValidator(lambda x: checks.real_number("the value", _number(x), 0.0))]
+Positive = Annotated[float, PlainValidator(lambda x: checks.positive_number("the value", _number(x)))]
+Step = Annotated[int, PlainValidator(lambda x: checks.whole_number("the step", x, 0, MAX_HORIZON))]
+Interval = Annotated[tuple[float, float], PlainValidator(_interval)]
+Pair = Annotated[tuple[float, float], PlainValidator(_pair)]
+
+
+class Table(BaseModel):
+    """A TOML table in which an unknown key is a mistake."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class ShapeTable(Table):
+    """A disk, a box or a half-plane, told apart by their keys."""
+
+    center: Pair | None = None
+    radius: Size | None = None
+    x: Interval | None = None
+    y: Interval | None = None
+    point: Pair | None = None
+    normal: Pair | None = None
+    velocity: Pair = (0.0, 0.0)
+
+    def shape(self) -> Shape:
+        """Build the shape."""
+        given = self.model_dump(exclude_none=True, warnings=False)
+        keys = given.keys() - {"velocity"}
+        if keys == {"center", "radius"}:
+            return Disk(**given)
+        if keys == {"point", "normal"}:
+            return HalfPlane(**given)
+        if keys and keys <= {"x", "y"}:
+            return Box(**given)
+        raise InputError(
+            f"found {', '.join(sorted(keys)) or 'no keys'}; expected center and radius for a disk, "
+            "x or y or both for a box, or point and normal for a half-plane"
+        )
+
+    @model_validator(mode="after")
+    def _is_a_shape(self) -> ShapeTable:
+        if self.model_fields_set != {"name"}:
+            self.shape()
+        return self
+
+
+class AreaTable(ShapeTable):
+    """A shape, or the name of a road or crosswalk."""
+
+    name: str | None = None
+
+
+Areas = Annotated[list[AreaTable], BeforeValidator(_named_areas), Field(max_length=MAX_SHAPES)]
+
+
+class AgentTable(Table):
+    """An agent. What is None takes its model's default."""
+
+    model: Annotated[str, AfterValidator(_model)] = "car"
+    wheelbase: Positive | None = None
+    disks: Annotated[list[Number], Field(min_length=1, max_length=MAX_DISKS)] | None = None
+    radius: Size | None = None
+    limits: dict[str, Positive] = {}
+    bounds: dict[str, Interval] = {}
+    keep_in: Areas = []
+    keep_out: Areas = []
+    edge_clearance: Size | None = None
+    target: Areas = []
+    catch: Annotated[list[str], BeforeValidator(_several)] = []
+    start: dict[str, Annotated[Draw, PlainValidator(_draw)]]
+    start_clearance: Size | None = None
+    nominal: dict[str, Number] = {}
+
+
+class HandoverTable(Table):
+    """From step `t_react`, the agent `to` drives the agent `body` as well."""
+
+    body: str
+    to: str
+    t_react: Step
+    enabled: StrictBool = True
+
+
+class LineTable(Table):
+    """A marking on the road."""
+
+    points: Annotated[list[Pair], Field(min_length=2)]
+    dashed: StrictBool = False
+
+
+class ViewTable(Table):
+    """What a picture shows."""
+
+    x: Interval
+    y: Interval
+
+    @model_validator(mode="after")
+    def _has_an_area(self) -> ViewTable:
+        if not all(0 < high - low < math.inf for low, high in (self.x, self.y)):
+            raise InputError("expected x and y as finite ranges, each [low, high] with low < high")
+        return self
+
+
+class ScenarioFile(Table):
+    """A whole file."""
+
+    version: Annotated[int, PlainValidator(_version)] = VERSION
+    name: Annotated[str, Field(min_length=1, max_length=100)] = "scenario"
+    description: str = ""
+    dt: Positive = 0.1
+    horizon: Annotated[tuple[int, ...], PlainValidator(_horizons)]
+    control_limits: StrictBool = True
+    disturbance: Any = "none"
+    obstacles: Annotated[list[ShapeTable], Field(max_length=MAX_SHAPES)] = []
+    roads: dict[str, ShapeTable] = {}
+    crosswalks: dict[str, ShapeTable] = {}
+    lines: Annotated[list[LineTable], Field(max_length=MAX_SHAPES)] = []
+    view: ViewTable | None = None
+    handover: HandoverTable | None = None
+    agents: dict[Annotated[str, AfterValidator(_agent_name)], AgentTable] = Field(
+        min_length=1, max_length=MAX_PLAYERS
+    )

@@ -1,0 +1,43 @@
+"""The record of an episode."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ra_solvers import checks
+from ra_solvers.checks import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The first t steps of an episode, as they truly were. Mappings hold only the agents concerned."""
+
+    states: Floats  # (t + 1, n)
+    controls: Floats  # (t, m), as applied: after limits, hand-overs and disturbances
+    target: Floats  # (N, t + 1), l <= 0 inside the target
+    failure: Floats  # (N, t + 1), g > 0 inside the failure set; after an agent fails, its margins are held
+    reached_at: Mapping[str, int]
+    failed_at: Mapping[str, int]
+    causes: Mapping[str, str]
+    horizon: int
+
+    @property
+    def step(self) -> int:
+        """The number of steps taken, t."""
+        return len(self.states) - 1
+
+    def until(self, step: int) -> Trace:
+        """Return the trace as it was at an earlier step, or whole if it ends before that."""
+        step = checks.whole_number("step", step, 0, checks.MAX_HORIZON)
+        failed_at = {agent: when for agent, when in self.failed_at.items() if when <= step}
+        return Trace(
+            states=self.states[: step + 1],
+            controls=self.controls[:step],
+            target=self.target[:, : step + 1],
+            failure=self.failure[:, : step + 1],
+            reached_at={agent: when for agent, when in self.reached_at.items() if when <= step},
+            failed_at=failed_at,
+            causes={agent: self.causes[agent] for agent in failed_at},
+            horizon=self.horizon,
+        )
