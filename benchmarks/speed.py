@@ -1,0 +1,132 @@
+"""The time of a solve against Fatrop's, of a batch on two cores against one, and of an MPC decision."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.common import make_parser, print_table, scaled, timed
+from benchmarks.fatrop import Fatrop, is_solution
+from benchmarks.success import share
+from evaluation.episodes import Episode, Start
+from ra_envs import Scenario, load_scenario, parallel_env
+from ra_solvers import MPCPolicy, solve, solve_batch
+from ra_solvers.checks import Floats
+
+REPEATS = 5  # of a batch
+
+
+class Sample(NamedTuple):
+    """One solver's results on many starts."""
+
+    seconds: Floats
+    solved: int
+
+
+def sample(scenario: Scenario, count: int, solver: Callable[[Floats, int], tuple[float, Floats]]) -> Sample:
+    """Solve each start once, after a warm-up on another. `solver` returns its time and its controls."""
+    starts = [scenario.sample_start(seed) for seed in range(count)]
+    solver(*scenario.sample_start(count))
+    seconds, answers = zip(*[solver(*start) for start in starts], strict=True)
+    judged = zip(starts, answers, strict=True)
+    return Sample(np.array(seconds), sum(is_solution(scenario.game, x0, u) for (x0, _), u in judged))
+
+
+def sample_tc(scenario: Scenario, count: int) -> Sample:
+    """Time the whole call to `solve`, with its default settings."""
+
+    def solver(start: Floats, horizon: int) -> tuple[float, Floats]:
+        seconds, plan = timed(solve, scenario.game, start, horizon)
+        return seconds, plan.controls
+
+    return sample(scenario, count, solver)
+
+
+def sample_fatrop(scenario: Scenario, count: int) -> Sample:
+    """Time Fatrop from the straight line, leaving out the making of the program and of the guess."""
+    peer = Fatrop(scenario.game)
+
+    def solver(start: Floats, horizon: int) -> tuple[float, Floats]:
+        peer.program(horizon)
+        return timed(peer.solve, start, horizon, peer.guess(start, horizon))
+
+    return sample(scenario, count, solver)
+
+
+def milliseconds(seconds: Floats) -> list[str]:
+    """Give the median, the mean and the 99th percentile."""
+    return [f"{1e3 * x:.3g}" for x in (np.median(seconds), np.mean(seconds), np.percentile(seconds, 99))]
+
+
+def report_solves(field: Scenario, junction: Scenario, count: int) -> None:
+    peer = sample_fatrop(field, count)
+    samples = {
+        "Fatrop, obstacle_field": peer,
+        "TC, obstacle_field": sample_tc(field, count),
+        "TC, intersection": sample_tc(junction, count),
+    }
+    print_table(
+        ("one solve", "median, ms", "mean, ms", "99th, ms", "solved", "Fatrop's median over this"),
+        [
+            (
+                name,
+                *milliseconds(times),
+                share(solved, count),
+                f"{np.median(peer.seconds) / np.median(times):.1f}",
+            )
+            for name, (times, solved) in samples.items()
+        ],
+    )
+
+
+def batch_row(scenario: Scenario, count: int) -> tuple[str, ...]:
+    starts, horizons = zip(*map(scenario.sample_start, range(count)), strict=True)
+    arguments = scenario.game, np.array(starts), horizons
+    solved = sum(plan.status == "success" for plan in solve_batch(*arguments))
+    times = [[timed(solve_batch, *arguments, workers=n)[0] for n in (1, 2)] for _ in range(REPEATS)]
+    one, two = np.median(times, axis=0)
+    return scenario.name, f"{count / one:.0f}", f"{count / two:.0f}", f"{one / two:.2f}", share(solved, count)
+
+
+def decision_row(disturbance: str, episodes: int) -> tuple[str, ...]:
+    env = parallel_env("intersection", disturbance=disturbance)
+    team = {agent: MPCPolicy(env, agent) for agent in env.possible_agents}
+    Episode(env, team, Start(episodes)).play()  # warm-up
+    times, solved = [], 0
+    for seed in range(episodes):
+        episode = Episode(env, team, Start(seed)).play()
+        if episode.error:
+            raise RuntimeError(episode.error)
+        times += [decisions.seconds for decisions in episode.decisions.values()]
+        solved += len(env.trace().reached_at) == len(team) and not env.trace().failed_at
+    every, slowest_first = np.concatenate(times), max(own[0] for own in times)
+    slowest = (f"{1e3 * seconds:.3g}" for seconds in (every.max(), slowest_first))
+    return disturbance, *milliseconds(every), *slowest, share(solved, episodes)
+
+
+def main() -> None:
+    size = make_parser(__doc__).parse_args().size
+    field, junction = load_scenario("obstacle_field"), load_scenario("intersection")
+    report_solves(field, junction, scaled(500, size))
+    print_table(
+        ("solve_batch", "solves/s, one core", "solves/s, two", "ratio", "solved"),
+        [batch_row(field, scaled(4000, size)), batch_row(junction, scaled(300, size))],
+    )
+    print_table(
+        (
+            "MPC, intersection",
+            "median, ms",
+            "mean, ms",
+            "99th, ms",
+            "slowest, ms",
+            "slowest first, ms",
+            "all safe",
+        ),
+        [decision_row(disturbance, scaled(30, size)) for disturbance in ("none", "mild", "strong")],
+    )
+
+
+if __name__ == "__main__":
+    main()
