@@ -51,7 +51,7 @@ def main() -> None:
     seeds = range(options.first_seed, options.first_seed + scaled(300, options.size))
     print_table(
         ("intersection", "all three safe after the target"),
-        [(name.upper(), share(len(solved_by(name, junction, seeds)), len(seeds))) for name in ("tc", "pp")],
+        [("TC", share(len(solved_by("tc", junction, seeds)), len(seeds)))],
     )
 
 
