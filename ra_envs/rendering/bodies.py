@@ -1,0 +1,104 @@
+"""Cars, pedestrians and users' own bodies, each with the disks by which it collides."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ra_envs.rendering import geometry
+from ra_envs.rendering.geometry import Bounds
+from ra_envs.rendering.marks import Fill, Mark, Stroke
+from ra_envs.rendering.palette import INK, WHITE, Colour, mix
+from ra_solvers import Bicycle, Player
+from ra_solvers.checks import Floats
+
+SMALLEST = 4.5  # points; the radius at which a body is still seen from the back of a room
+
+
+def disk_centres(player: Player, state: Floats) -> Floats:
+    """Place a body's disks, given its own state. The shape is (disks, 2)."""
+    return geometry.placed([(ahead, 0.0) for ahead in player.disks], state[:2], _heading(player, state))
+
+
+def body(player: Player, state: Floats, colour: Colour, point: float) -> Iterator[Mark]:
+    """Draw a body, given its own state and the length of a point in metres."""
+    if player.radius >= SMALLEST * point:
+        for centre in disk_centres(player, state):
+            disk = geometry.circle(centre, player.radius, coarse=player.radius < 8 * point)
+            yield Fill(disk, colour, 0.16)
+            yield Stroke(geometry.closed(disk), mix(colour, INK, 0.15), 0.9, 0.75)
+        if isinstance(player.model, Bicycle):
+            yield from _car(player, state, colour)
+            return
+    yield from _token(player, state, colour, point)
+
+
+def ghost(player: Player, state: Floats, colour: Colour, point: float) -> Iterator[Mark]:
+    """Draw where a body has been, faintly enough that many can overlap."""
+    if isinstance(player.model, Bicycle) and player.radius > 0:
+        outlines = [geometry.placed(_shell(player)[1], state[:2], state[2])]
+    else:
+        outlines = [geometry.circle(at, max(player.radius, 3 * point)) for at in disk_centres(player, state)]
+    for outline in outlines:
+        yield Fill(outline, colour, 0.18)
+        yield Stroke(geometry.closed(outline), colour, 1.0, 0.8)
+
+
+def _heading(player: Player, state: Floats) -> float:
+    return float(state[player.model.entry(player.model.heading)]) if player.model.heading else 0.0
+
+
+def _shell(player: Player) -> tuple[Bounds, Floats]:
+    """Fit a car's box and outline within its disks, so that cars never seem to touch before they do."""
+    back, front = min(player.disks) - 0.8 * player.radius, max(player.disks) + 0.8 * player.radius
+    side = min(0.64 * player.radius, 0.26 * (front - back))
+    box = Bounds(back, front, -side, side)
+    return box, geometry.rounded(box, 0.55 * side)
+
+
+def _car(player: Player, state: Floats, colour: Colour) -> Iterator[Mark]:
+    (back, front, _, side), shell = _shell(player)
+    length = front - back
+
+    def fill(outline: Floats, paint: Colour) -> Fill:
+        return Fill(geometry.placed(outline, state[:2], state[2]), paint)
+
+    tyre = Bounds(-0.075 * length, 0.075 * length, -0.16 * side, 0.16 * side).corners
+    for along, steering in ((back + 0.2 * length, 0.0), (front - 0.2 * length, state[3])):
+        for across in (-side, side):
+            yield fill(geometry.placed(tyre, (along, 0.98 * across), steering), INK)
+    yield fill(shell, colour)
+    cabin = Bounds(back + 0.15 * length, back + 0.72 * length, -0.78 * side, 0.78 * side)
+    yield fill(geometry.rounded(cabin, 0.35 * side), mix(colour, INK, 0.7))
+    roof = Bounds(back + 0.23 * length, back + 0.56 * length, -0.72 * side, 0.72 * side)
+    yield fill(geometry.rounded(roof, 0.15 * side), mix(colour, WHITE, 0.15))
+    for across in (-0.55 * side, 0.55 * side):
+        yield fill(geometry.circle((front - 0.3 * side, across), 0.17 * side, coarse=True), WHITE)
+
+
+def _token(player: Player, state: Floats, colour: Colour, point: float) -> Iterator[Mark]:
+    """Draw solid disks, with a ring around any too small to see and a pointer for the heading."""
+    centres = disk_centres(player, state)
+    solid = max(0.7 * player.radius if player.radius >= SMALLEST * point else player.radius, 2.0 * point)
+    ring = max(solid, 1.5 * SMALLEST * point)
+    if player.radius < SMALLEST * point:
+        halo = geometry.circle(centres.mean(axis=0), ring + np.ptp(player.disks) / 2, coarse=True)
+        yield Fill(halo, WHITE, 0.7)
+        yield Stroke(geometry.closed(halo), colour, 1.4)
+    for centre in centres:
+        yield Fill(geometry.circle(centre, solid, coarse=solid < 8 * point), colour)
+    if player.model.heading:
+        pointer = ring * np.array([(0.5, 0.0), (-0.3, 0.38), (-0.3, -0.38)]) + (max(player.disks), 0.0)
+        if player.radius < SMALLEST * point:
+            pointer += (1.4 * ring, 0.0)
+        paint = WHITE if player.radius >= SMALLEST * point else colour
+        yield Fill(geometry.placed(pointer, state[:2], _heading(player, state)), paint)
+
+
+def cross(centre: Floats, arm: float, colour: Colour, width: float) -> Iterator[Mark]:
+    """Draw an X with a white edge, so that it stands out on anything."""
+    for paint, extra in ((WHITE, 2.4), (colour, 0.0)):
+        for slope in (1.0, -1.0):
+            reach = arm * (1.15 if extra else 1.0) * np.array([1.0, slope])
+            yield Stroke(np.array([centre - reach, centre + reach]), paint, width + extra)

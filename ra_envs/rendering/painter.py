@@ -1,0 +1,104 @@
+"""Lays out and paints whole frames."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ra_envs.rendering import dashboard, palette, world
+from ra_envs.rendering._pygame import pygame
+from ra_envs.rendering.canvas import Canvas
+from ra_envs.rendering.geometry import Bounds
+from ra_envs.rendering.moment import Moment
+from ra_envs.rendering.scene import Scene
+from ra_envs.rendering.video import Frame
+from ra_envs.scenario import Scenario
+
+LEAST = (480.0, 600.0)  # points across and down a frame; its longer side has more
+PAD, HEADER, SIDEBAR, CHART = 12.0, 52.0, 222.0, 112.0  # points
+
+Box = tuple[float, float, float, float]  # left, top, width and height, in points
+
+
+class Layout(NamedTuple):
+    """Where the parts of a frame go."""
+
+    world: Box
+    agents: list[tuple[float, float, float]]  # left, top, width
+    charts: tuple[Box, Box]
+
+
+def _beside(width: float, height: float, agents: int) -> Layout:
+    sidebar = max(SIDEBAR, 0.3 * width)
+    left, row = width - PAD - sidebar, dashboard.row_height(agents)
+    top = HEADER + agents * row + PAD
+    chart = min((height - top - PAD) / 2, 0.9 * sidebar)
+    return Layout(
+        (PAD, HEADER, left - 2 * PAD, height - HEADER - PAD),
+        [(left, HEADER + index * row, sidebar) for index in range(agents)],
+        ((left, top, sidebar, chart - PAD / 2), (left, top + chart + PAD / 2, sidebar, chart - PAD / 2)),
+    )
+
+
+def _below(width: float, height: float, agents: int) -> Layout:
+    half, row = (width - 3 * PAD) / 2, dashboard.row_height(agents)
+    charts = height - CHART - PAD / 2
+    top = charts - math.ceil(agents / 2) * row
+    return Layout(
+        (PAD, HEADER, width - 2 * PAD, top - HEADER - PAD / 2),
+        [(PAD + index % 2 * (half + PAD), top + index // 2 * row, half) for index in range(agents)],
+        ((PAD, charts, half, CHART), (2 * PAD + half, charts, half, CHART)),
+    )
+
+
+def choose_layout(width: float, height: float, agents: int, view: Bounds) -> Layout:
+    """Put the dashboard beside or below the world, whichever shows the view larger."""
+    layouts = (_beside(width, height, agents), _below(width, height, agents))
+    return max(layouts, key=lambda each: min(each.world[2] / view.width, each.world[3] / view.height))
+
+
+def to_array(surface: pygame.Surface) -> Frame:
+    """Copy a surface's pixels to a new array of shape (height, width, 3)."""
+    width, height = surface.get_size()
+    return np.frombuffer(pygame.image.tobytes(surface, "RGB"), np.uint8).reshape(height, width, 3).copy()
+
+
+class Painter:
+    """Paints frames of one scenario, of any size. A frame does not depend on those painted before it."""
+
+    def __init__(self, scenario: Scenario, title: str, subtitle: str = "") -> None:
+        self.scenario, self.title, self.subtitle = scenario, title, subtitle
+        self._ground: tuple[object, Scene, pygame.Surface] | None = None
+
+    def paint(self, surface: pygame.Surface, moment: Moment, view: Bounds) -> None:
+        """Fill a surface with a moment, showing at least the given part of the world."""
+        page = Canvas(surface, min(surface.get_width() / LEAST[0], surface.get_height() / LEAST[1]))
+        width, height = (side / page.unit for side in surface.get_size())
+        layout = choose_layout(width, height, len(moment.game.players), view)
+        surface.fill(palette.WHITE)
+        self._header(page, moment, width)
+        self._world(page.part(*layout.world, view), moment)
+        for index, place in enumerate(layout.agents):
+            dashboard.draw_agent(page, moment, index, *place)
+        for chart, box in zip((dashboard.TARGET, dashboard.FAILURE), layout.charts, strict=True):
+            dashboard.draw_chart(page, moment, chart, box)
+
+    def _header(self, page: Canvas, moment: Moment, width: float) -> None:
+        page.text(moment.seconds(moment.step), (width - PAD, 18), 18, anchor="midright")
+        steps = f"step {moment.step} of {moment.trace.horizon}"
+        page.text(steps, (width - PAD, 39), 11, palette.MUTED, anchor="midright")
+        page.text(self.title, (PAD, 18), 18, bold=True, width=width - 2 * PAD - 90)
+        page.text(self.subtitle, (PAD, 39), 11, palette.MUTED, width=width - 2 * PAD - 115)
+
+    def _world(self, canvas: Canvas, moment: Moment) -> None:
+        key = (canvas.surface.get_size(), canvas.unit, canvas.bounds)
+        if self._ground is None or self._ground[0] != key:
+            scene = Scene(self.scenario, canvas.bounds)
+            world.draw_ground(canvas, scene)
+            self._ground = (key, scene, canvas.surface.copy())
+        _, scene, ground = self._ground
+        canvas.surface.blit(ground, (0, 0))
+        world.draw_moment(canvas, scene, moment)
+        pygame.draw.rect(canvas.surface, palette.RULE, canvas.surface.get_rect(), 1)

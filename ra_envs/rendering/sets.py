@@ -1,0 +1,110 @@
+"""Finds where in the plane a game's regions are, so that a picture shows the game itself."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ra_envs.rendering import geometry
+from ra_envs.rendering.bodies import disk_centres
+from ra_envs.rendering.geometry import Bounds
+from ra_solvers import AnyOf, Beyond, Collision, During, Game, Inside, Near, Player, Region
+from ra_solvers.checks import Floats
+from ra_solvers.kernels.evaluate import judge
+from ra_solvers.kernels.margins import make_columns
+from ra_solvers.kernels.tables import FAILURE
+from ra_solvers.regions import Named
+from ra_solvers.shapes import Shape
+
+GRID = 120  # samples along each side of the view, for a region that has no shape
+_BATCH = 10 * GRID  # samples measured at once, which bounds the memory
+
+
+def parts(region: Region, step: int | None) -> Iterator[Region]:
+    """Split a union into the parts that count at a step or, given None, into those that always do."""
+    if isinstance(region, AnyOf):
+        for part in region.regions:
+            yield from parts(part, step)
+    elif isinstance(region, Named):
+        yield from parts(region.region, step)
+    elif not isinstance(region, During):
+        yield region
+    elif step is not None and region.first <= step and (region.last is None or step <= region.last):
+        yield from parts(region.region, step)
+
+
+def shapes(region: Region, player: Player, step: int | None) -> list[Shape]:
+    """List the shapes, each of which puts the player in the region."""
+    own = (part for part in parts(region, step) if isinstance(part, Inside | Near))
+    return list(dict.fromkeys(part.shape for part in own if part.player == player.name))
+
+
+def shapeless(region: Region, player: Player, step: int) -> Region | None:
+    """Gather the parts, such as users' functions, that may depend on the position but have no shape."""
+
+    def counts(part: Region) -> bool:
+        if isinstance(part, Beyond):
+            return part.player == player.name and part.entry in player.model.states[:2]
+        return not isinstance(part, Inside | Near | Collision)
+
+    found = list(filter(counts, parts(region, step)))
+    return AnyOf(*found) if found else None
+
+
+@functools.lru_cache(maxsize=64)
+def _probe(game: Game, region: Region) -> Game:
+    """Make a game whose only margin, the first player's failure margin, is the depth of the region."""
+    players = [dataclasses.replace(player, target=AnyOf(), failure=AnyOf()) for player in game.players]
+    return Game([dataclasses.replace(players[0], failure=region), *players[1:]], dt=game.dt)
+
+
+def traced(
+    game: Game, region: Region, player: int, state: Floats, step: int, within: Bounds
+) -> tuple[list[Floats], list[Floats]]:
+    """Find the positions at which a player would be in a region, if all else stayed as in `state`.
+
+    Returns:
+        Polygons that cover those positions, and the lines that bound them.
+    """
+    import contourpy
+
+    xs, ys = np.linspace(within.left, within.right, GRID), np.linspace(within.bottom, within.top, GRID)
+    positions = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, _BATCH, 2)
+    tables, first = _probe(game, region).tables, game.state_slices[player].start
+    columns, causes = make_columns(tables, _BATCH), np.zeros((len(game.players), _BATCH), np.int64)
+    columns.states[:], columns.steps[:] = state, step
+    depths = np.empty(positions.shape[:2])
+    for batch, points in enumerate(positions):
+        columns.states[:, first : first + 2] = points
+        judge(tables, columns, causes)
+        depths[batch] = columns.margins[0, FAILURE]
+    heights = np.nan_to_num(depths, nan=-1.0).clip(-1e9, 1e9).reshape(GRID, GRID)
+    contours = contourpy.contour_generator(xs, ys, heights, fill_type="OuterOffset", line_type="Separate")
+    areas = zip(*contours.filled(0.0, np.inf), strict=True)
+    # Returning to the first corner after each hole joins the rings by cuts of no width.
+    polygons = [np.insert(rings, ends[1:], rings[0], axis=0) for rings, ends in areas]
+    return polygons, [np.asarray(line) for line in contours.lines(0.0)]
+
+
+def point_of_failure(game: Game, agent: str, state: Floats, step: int) -> Floats:
+    """Find where a body touches what made an agent fail. Without a touch, give the middle of its body."""
+    players = dict(zip(game.agents, game.players, strict=True))
+    states = dict(zip(game.agents, (state[entries] for entries in game.state_slices), strict=True))
+    disks = {name: disk_centres(player, states[name]) for name, player in players.items()}
+    touches = [(0.0, disks[agent].mean(axis=0))]  # depth, point
+    for part in parts(players[agent].failure_region, step):
+        if isinstance(part, Collision):
+            radius, other = players[part.player].radius, players[part.other].radius
+            for mine in disks[part.player]:
+                for apart in disks[part.other] - mine:
+                    contact = mine + apart * radius / max(radius + other, 1e-12)
+                    touches.append((radius + other - float(np.hypot(*apart)), contact))
+        elif isinstance(part, Near):
+            reach = players[part.player].radius if part.distance is None else part.distance
+            for mine in disks[part.player]:
+                contact = geometry.nearest_in(part.shape, step * game.dt, mine)
+                touches.append((reach - float(np.hypot(*(contact - mine))), contact))
+    return max(touches, key=lambda touch: touch[0])[1]

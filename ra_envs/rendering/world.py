@@ -1,0 +1,115 @@
+"""The part of a frame that shows the world from above."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ra_envs.rendering import geometry, palette
+from ra_envs.rendering.bodies import body, cross, disk_centres
+from ra_envs.rendering.canvas import Canvas
+from ra_envs.rendering.geometry import Bounds
+from ra_envs.rendering.marks import Fill, Mark, Stroke
+from ra_envs.rendering.moment import Moment
+from ra_envs.rendering.scene import Scene, multiples, round_step
+from ra_envs.rendering.sets import point_of_failure
+from ra_envs.scenario import Scenario
+from ra_envs.trace import Trace
+
+STRIDE = 0.1  # of the view's longer side; it grows by these, so that it seldom has to
+EDGE = 16.0  # points between the frame and the arrow for a body that is out of view
+
+
+def camera(scenario: Scenario, *traces: Trace) -> Bounds:
+    """Widen the scenario's view to hold each agent's way until it reaches its target or fails."""
+    view, game = Bounds(*scenario.scenery.view), scenario.game
+    ways = []
+    for trace in traces:
+        for player, entries in zip(game.players, game.state_slices, strict=True):
+            last = 0 if player.adversary else trace.reached_at.get(player.name, trace.step)
+            ways.append(trace.states[: last + 1, entries][:, :2])
+    return view.including(np.concatenate(ways), STRIDE * max(view.width, view.height))
+
+
+def draw_ground(canvas: Canvas, scene: Scene) -> None:
+    """Draw what is the same at every step."""
+    left, right, bottom, top = canvas.bounds
+    canvas.surface.fill(scene.ground)
+    if not scene.scenery.roads:
+        spacing = round_step(max(right - left, top - bottom), 16)
+        for x in multiples(spacing, left, right):
+            canvas.line([(x, bottom), (x, top)], palette.GRID, 1.0)
+        for y in multiples(spacing, bottom, top):
+            canvas.line([(left, y), (right, y)], palette.GRID, 1.0)
+    canvas.draw(scene.still())
+    length, point = round_step(30 * canvas.point, 1), canvas.point
+    x, y = left + 12 * point, bottom + 12 * point
+    bar = [(x, y + 4 * point), (x, y), (x + length, y), (x + length, y + 4 * point)]
+    canvas.line(bar, palette.MUTED, 1.2)
+    canvas.text(f"{length:g} m", (x + length / 2, y + 10 * point), 10, palette.MUTED, anchor="center")
+
+
+def draw_moment(canvas: Canvas, scene: Scene, moment: Moment) -> None:
+    """Draw what moves, the trails, plans and bodies, and where agents failed."""
+    game, state = moment.game, moment.states[-1]
+    strayed = [agent for agent, cause in moment.trace.causes.items() if cause.startswith("off ")]
+    canvas.draw(scene.changing(moment.position, state, strayed))
+    canvas.draw(_trails(moment, canvas.point))
+    canvas.draw(_plans(moment, canvas.point))
+    for index, (player, entries) in enumerate(zip(game.players, game.state_slices, strict=True)):
+        canvas.draw(body(player, state[entries], moment.colour(index), canvas.point))
+        _point_if_unseen(canvas, disk_centres(player, state[entries]), moment.colour(index))
+    _failures(canvas, moment)
+
+
+def _trails(moment: Moment, point: float) -> Iterator[Mark]:
+    game = moment.game
+    for index, (agent, entries) in enumerate(zip(game.agents, game.state_slices, strict=True)):
+        way, colour = moment.states[:, entries][:, :2], palette.agent_colour(game, index)
+        handed = next((each.step for each in game.handovers if each.body == agent), len(way))
+        yield Stroke(way[: handed + 1], colour, 2.2)
+        yield Stroke(way[handed:], palette.HANDED_OVER, 2.2)
+        yield Fill(geometry.circle(way[0], 3 * point, coarse=True), colour)
+        if agent in moment.trace.reached_at:
+            arrival = way[moment.trace.reached_at[agent]]
+            yield Fill(geometry.circle(arrival, 5 * point, coarse=True), palette.WHITE)
+            yield Fill(geometry.circle(arrival, 3.6 * point, coarse=True), palette.SUCCESS)
+
+
+def _plans(moment: Moment, point: float) -> Iterator[Mark]:
+    """Draw each body's way as its present driver plans it."""
+    game = moment.game
+    for index, (agent, entries) in enumerate(zip(game.agents, game.state_slices, strict=True)):
+        driver = game.agents[game.owners(moment.step)[game.control_slices[index].start]]
+        if driver in moment.plans and not {agent, driver} & moment.trace.failed_at.keys():
+            way = np.vstack([moment.states[-1], moment.plans[driver][1:]])[:, entries][:, :2]
+            # Dashes counted from the far end stay where they are as the body advances.
+            yield Stroke(way[::-1], moment.colour(index), 1.6, 0.9, dashed=True)
+            yield Stroke(
+                geometry.closed(geometry.circle(way[-1], 3 * point, True)), moment.colour(index), 1.2
+            )
+
+
+def _inner(canvas: Canvas) -> Bounds:
+    return canvas.bounds.padded(-EDGE * canvas.point, -EDGE * canvas.point)
+
+
+def _point_if_unseen(canvas: Canvas, disks: np.ndarray, colour: palette.Colour) -> None:
+    if not canvas.bounds.holds(disks).any():
+        at = _inner(canvas).nearest(disks[0])
+        x, y = disks[0] - at
+        arrow = canvas.point * np.array([(12, 0), (-3, 7), (0, 0), (-3, -7)])
+        canvas.fill(geometry.placed(arrow, at, np.arctan2(y, x)), colour)
+
+
+def _failures(canvas: Canvas, moment: Moment) -> None:
+    """Mark each failure once, though both parties to a collision fail."""
+    trace, point = moment.trace, canvas.point
+    marked: list[np.ndarray] = []
+    for agent, step in trace.failed_at.items():
+        at = _inner(canvas).nearest(point_of_failure(moment.game, agent, trace.states[step], step))
+        if all(np.hypot(*(at - other)) > point for other in marked):
+            marked.append(at)
+            canvas.line(geometry.closed(geometry.circle(at, 15 * point)), palette.FAILURE, 1.6)
+            canvas.draw(cross(at, 5.5 * point, palette.FAILURE, 3.0))
