@@ -1,17 +1,52 @@
-"""Reach-avoid driving games as PettingZoo and Gymnasium environments."""
+"""Reach-avoid driving games as PettingZoo and Gymnasium environments. Importing this registers their ids."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ra_envs import registration
 from ra_envs.disturbances import Disturbance, parse_disturbance
 from ra_envs.scenario import Scenario
-from ra_envs.scenarios import SCENARIOS, load_scenario, make_game, parse_scenario
+from ra_envs.scenarios import SCENARIOS, Source, load_scenario, make_game, parse_scenario
 from ra_envs.trace import Trace
+from ra_envs.world import Transition
+
+if TYPE_CHECKING:
+    from ra_envs.parallel import ReachAvoidAECEnv, ReachAvoidParallelEnv
 
 __all__ = [
     "SCENARIOS",
     "Disturbance",
     "Scenario",
     "Trace",
+    "Transition",
+    "env",
     "load_scenario",
     "make_game",
+    "parallel_env",
     "parse_disturbance",
     "parse_scenario",
 ]
+
+
+def parallel_env(scenario: Source, **options: Any) -> ReachAvoidParallelEnv:
+    """Make a PettingZoo environment in which all agents act at once.
+
+    Args:
+        scenario: A name in `SCENARIOS`, the path of a TOML file, a `Scenario` or a `Game`.
+        **options: `disturbance` (by default the scenario's own), `reward` ("shaped", "sparse" or a function
+            of a `Transition`), `render_mode` (None, "human" or "rgb_array"), and those of `load_scenario`.
+    """
+    from ra_envs.parallel import ReachAvoidParallelEnv
+
+    return ReachAvoidParallelEnv(scenario, **options)
+
+
+def env(scenario: Source, **options: Any) -> ReachAvoidAECEnv:
+    """Make the form of `parallel_env` in which agents act in turn."""
+    from ra_envs.parallel import ReachAvoidAECEnv
+
+    return ReachAvoidAECEnv(parallel_env(scenario, **options))
+
+
+registration.register()

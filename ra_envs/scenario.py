@@ -16,6 +16,8 @@ from ra_envs.starts import StartRule, make_starts, sample_start
 from ra_solvers import Game, InputError, checks
 from ra_solvers.checks import Floats
 
+GAME_OPTIONS = ("start", "horizon")  # of a scenario that is made from a `Game`
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
@@ -30,6 +32,7 @@ class Scenario:
         description: A sentence for people.
         text: The TOML file, or "" for a scenario made from a `Game`.
         options: What overrides the file.
+        option_names: The options that it takes, besides dotted keys.
     """
 
     game: Game
@@ -40,6 +43,7 @@ class Scenario:
     description: str = ""
     text: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
+    option_names: tuple[str, ...] = GAME_OPTIONS
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {', '.join(self.game.agents)}>"

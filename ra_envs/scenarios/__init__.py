@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ra_envs.scenario import Scenario, scenario_of_game
+from ra_envs.scenario import GAME_OPTIONS, Scenario, scenario_of_game
 from ra_solvers import Game, InputError
 from ra_solvers.checks import unknown
 
@@ -40,8 +41,8 @@ def load_scenario(scenario: Source, /, **options: Any) -> Scenario:
             `horizon` and `start`, which is a joint state or a pair of them, (low, high), to draw between.
     """
     if isinstance(scenario, Game):
-        for name in options.keys() - {"start", "horizon"}:
-            raise UnknownOptionError(name, ["start", "horizon"])
+        for name in options.keys() - set(GAME_OPTIONS):
+            raise UnknownOptionError(name, list(GAME_OPTIONS))
         return scenario_of_game(scenario, **options)
     if isinstance(scenario, Scenario):
         if not options:
@@ -97,7 +98,7 @@ def _parse(text: str, source: str, options: Mapping[str, Any], default_name: str
         source += f" with {', '.join(options)} set"
     file = validate(ScenarioFile, data, source)
     try:
-        return build(file, text, options)
+        return dataclasses.replace(build(file), text=text, options=dict(options), option_names=tuple(known))
     except InputError as error:
         raise InputError(f"{source}, {error}") from None
 

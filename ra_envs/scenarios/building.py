@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -178,7 +177,7 @@ def _game(file: ScenarioFile, agents: Mapping[str, _Agent], obstacles: tuple[Sha
         )
 
 
-def build(file: ScenarioFile, text: str, options: Mapping[str, Any]) -> Scenario:
+def build(file: ScenarioFile) -> Scenario:
     """Build the scenario. An error begins with the key that is at fault."""
     agents = {name: _Agent(name, file) for name in file.agents}
     obstacles = tuple(table.shape() for table in file.obstacles)
@@ -198,4 +197,4 @@ def build(file: ScenarioFile, text: str, options: Mapping[str, Any]) -> Scenario
         obstacles=obstacles,
         targets=targets,
     )
-    return Scenario(game, starts, nominal, scenery, disturbance, file.description, text, dict(options))
+    return Scenario(game, starts, nominal, scenery, disturbance, file.description)
