@@ -3,6 +3,7 @@
 from ra_solvers.checks import InputError
 from ra_solvers.dynamics import Bicycle, Model, Pedestrian
 from ra_solvers.game import Game, Handover, Margins, Player
+from ra_solvers.mpc import MPCPolicy
 from ra_solvers.observation import Situation, read_situation
 from ra_solvers.plan import Plan, Status
 from ra_solvers.regions import AllOf, AnyOf, Beyond, Collision, During, Inside, Near, Region, Where
@@ -23,6 +24,7 @@ __all__ = [
     "Handover",
     "InputError",
     "Inside",
+    "MPCPolicy",
     "Margins",
     "Model",
     "Near",

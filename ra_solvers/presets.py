@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ra_solvers.game import MAX_PLAYERS
-from ra_solvers.ilq.data import ATTEMPT, GUESS
+from ra_solvers.ilq.data import ATTEMPT, CONVERGED, GUESS
 from ra_solvers.kernels.tables import Records
 
 GIVEN = -1  # the guess that is the caller's initial strategy, or zero controls
@@ -25,6 +26,8 @@ class Attempt(NamedTuple):
     patience: int = UNLIMITED  # iterations without progress before giving up
     as_printed: bool = True  # or else margins and controls are weighted to be comparable
     temperature: float = 0.0  # m, of the log-sum-exp
+    cooling: float = 1.0  # of the temperature, each iteration
+    coldest: float = 0.0  # m, where cooling ends
     radius: float = 1.0  # of the first trust region, as a share of the models' own
     shrink: float = 1.0  # of the trust region, each iteration
     damping: float = 0.002  # weight on the control step
@@ -49,7 +52,51 @@ def _guesses(count: int = 64) -> Records:
 
 
 GUESSES = _guesses()
-SMOOTH = Attempt(as_printed=False, temperature=0.1, shrink=0.98, iterations=100, patience=20)
+
+# A high temperature shows a player every margin at once, so that long steps go the right way; cooling then
+# lets the plan through tight gaps. Several players need more damping, since all move at once.
+ALONE = Attempt(
+    iterations=20,
+    patience=6,
+    as_printed=False,
+    temperature=0.8,
+    cooling=0.84,
+    coldest=0.05,
+    radius=10.0,
+    shrink=0.83,
+    damping=0.005,
+    stiffness=0.015,
+    overshoot=1.1,
+)
+TOGETHER = ALONE._replace(
+    iterations=40,
+    patience=10,
+    temperature=1.0,
+    cooling=0.97,
+    radius=16.0,
+    shrink=0.92,
+    damping=0.07,
+    stiffness=0.03,
+    overshoot=3.0,
+    effort=4e-5,
+)
+CAREFUL = ALONE._replace(
+    iterations=60,
+    patience=12,
+    temperature=0.3,
+    cooling=0.93,
+    coldest=0.02,
+    radius=2.0,
+    shrink=0.96,
+    stiffness=0.04,
+)
+# Only the shrinking region ends these: best responses to a smoothed maximum need not settle by themselves.
+SETTLE = TOGETHER._replace(
+    iterations=UNLIMITED, patience=UNLIMITED, coldest=0.1, radius=4.0, shrink=0.98, damping=0.05, effort=1e-4
+)
+# For a plan that a disturbance has bent, and for an equilibrium one step on.
+MEND = CAREFUL._replace(iterations=12, patience=3, radius=0.5, shrink=0.85, damping=0.02)
+RESETTLE = SETTLE._replace(iterations=25, temperature=SETTLE.coldest, radius=0.2, shrink=0.9)
 
 
 def pack(attempts: list[Attempt]) -> Records:
@@ -57,11 +104,32 @@ def pack(attempts: list[Attempt]) -> Records:
     return np.array([tuple(attempt) for attempt in attempts], ATTEMPT)
 
 
+def _restarts(players: int) -> list[Attempt]:
+    """List the attempts for a goal. Aiming to arrive late escapes plans that overshoot the target."""
+    if players > 1:
+        guesses = (GIVEN, BRAKE, *range(VARIED, VARIED + 24))
+        kinds = (TOGETHER, TOGETHER, TOGETHER, CAREFUL._replace(damping=0.02), ALONE._replace(earliest=0.5))
+    else:
+        guesses = (GIVEN, LEFT, RIGHT, GIVEN, BRAKE, RIGHT, LEFT, *range(VARIED, VARIED + 32))
+        late = (ALONE._replace(earliest=1.0), CAREFUL._replace(earliest=1.0))
+        kinds = (ALONE, late[0], late[0], late[1], CAREFUL._replace(earliest=0.5), late[1], late[1])
+    return [kind._replace(guess=guess) for guess, kind in zip(guesses, itertools.cycle(kinds))]
+
+
 @functools.cache
-def schedule(preset: str, stop: int, players: int, contested: bool) -> Records:
-    """List the attempts for a solve with so many active players, `contested` if some oppose others."""
+def schedule(preset: str, stop: int, players: int, contested: bool, warm: bool = False) -> Records:
+    """List the attempts for so many moving players, `contested` if some oppose others.
+
+    With `warm`, the initial strategy is a plan for nearly the same problem, and is mended first.
+    """
     if preset == "paper":
-        return pack([Attempt()])
-    if stop >= 2:
-        return pack([SMOOTH._replace(iterations=UNLIMITED, patience=UNLIMITED)])
-    return pack([SMOOTH._replace(guess=guess) for guess in (GIVEN, *range(BRAKE, 16))])
+        return pack([Attempt(iterations=RESETTLE.iterations) if warm else Attempt()])
+    if stop != CONVERGED:
+        return pack([MEND] * warm + _restarts(players))
+    first = RESETTLE if warm else SETTLE
+    if contested:  # restarting until one side wins would choose the winner
+        return pack([first])
+    restarts = (
+        SETTLE._replace(guess=a.guess, earliest=a.earliest, shrink=0.95) for a in _restarts(players)[1:]
+    )
+    return pack([first, *restarts])

@@ -61,8 +61,8 @@ def check_settings(
 
 
 @functools.lru_cache(maxsize=256)
-def make_options(settings: Settings, players: int, contested: bool) -> Options:
-    """Give the kernel's options for so many moving players, `contested` if some oppose others."""
+def make_options(settings: Settings, players: int, contested: bool, warm: bool = False) -> Options:
+    """Give the kernel's options for the schedule that `presets.schedule` picks."""
     stop = STOPS[settings.stop]
     return Options(
         consistent=settings.method == "tc",
@@ -71,7 +71,7 @@ def make_options(settings: Settings, players: int, contested: bool) -> Options:
         time_limit=settings.time_limit or 0.0,
         clock=CLOCK_ADDRESS if settings.time_limit else 0,
         clearance=settings.clearance,
-        attempts=presets.schedule(settings.preset, stop, players, contested),
+        attempts=presets.schedule(settings.preset, stop, players, contested, warm),
         guesses=presets.GUESSES,
     )
 

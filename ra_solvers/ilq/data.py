@@ -24,7 +24,7 @@ OUTCOME = record("status iterations converged reached safe", "score")
 # One run of Alg. 1; `presets.Attempt` explains the fields.
 ATTEMPT = record(
     "guess iterations patience as_printed",
-    "temperature radius shrink damping stiffness overshoot effort earliest",
+    "temperature cooling coldest radius shrink damping stiffness overshoot effort earliest",
 )
 # One body's controls at the start of an attempt; `step.write_guess` explains the fields.
 GUESS = record("push_steps turn_steps", "push turn")
@@ -59,6 +59,7 @@ class Work(NamedTuple):
 
     at: Columns  # the current trajectory and its exact margins
     controls: Floats  # (C, m)
+    attempts: Records  # (2,) of ATTEMPT, as they stand at the current iterate and at the best
     weighted: Floats  # (N, 2, C) margins with each clause multiplied by its worth
     critical: Records  # (N, C, 2) of CRITICAL, the last index being TARGET or FAILURE
     stage: Stage
@@ -74,6 +75,7 @@ def make_work(game: Tables, capacity: int) -> Work:
     return Work(
         at=make_columns(game, capacity),
         controls=np.zeros((capacity, m)),
+        attempts=np.zeros(2, ATTEMPT),
         weighted=np.zeros((players, 2, capacity)),
         critical=np.zeros((players, capacity, 2), CRITICAL),
         stage=make_stage(players, n, m),

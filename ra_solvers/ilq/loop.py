@@ -19,6 +19,9 @@ from ra_solvers.kernels.tables import FAILURE, TARGET, Records, Tables
 
 SETTLED = 2e-3  # a step under this share of the models' trust region (1 cm) has converged
 PROGRESS = 0.02  # relative gain that renews an attempt's patience
+CAUTION, RELIEF = 10.0, 0.7  # factors on the damping after a step that was refused, and one that was taken
+MAX_DAMPING = 1e4
+CURRENT, BEST = range(2)  # rows of `Work.attempts`
 EVERYONE = -1
 RUNNING = -1
 
@@ -44,19 +47,20 @@ def _attempt(
     game: Tables,
     task: Any,
     options: Options,
-    attempt: Any,
+    index: int,
     deadline: float,
     given: Strategy,
     work: Work,
     outcome: Any,
 ) -> int:
     """Iterate from one guess, keeping the best trajectory so far in `work.best`; return why it ended."""
+    work.attempts[CURRENT] = options.attempts[index]
+    attempt = work.attempts[CURRENT]
     if attempt.guess >= 0:
         write_guess(game, task, options.guesses[attempt.guess], work)
     if not roll_out(game, task, given, task.fixed if attempt.guess >= 0 else EVERYONE, work, 0.0, math.inf):
         return data.NUMERICAL_FAILURE
-    radius, moved, record, waited, iteration = attempt.radius, math.inf, math.inf, 0, 0
-    best_is_mine = False
+    moved, record, waited, iteration, best_is_mine = math.inf, math.inf, 0, 0, False
     while True:
         _measure(game, task, work)
         rank, missing = score(game, task, options, work)
@@ -75,14 +79,21 @@ def _attempt(
             wanted = rank < outcome.score
         if wanted:
             save(task, work, work.best)
+            work.attempts[BEST] = attempt
             outcome.score, outcome.converged, best_is_mine = rank, moved < SETTLED, True
         if ended != RUNNING:
             return ended
         solve_lq_game(game, task, options, attempt, given, work)
-        moved = take_step(game, task, given, work, radius)
-        radius, iteration = radius * attempt.shrink, iteration + 1
+        moved = take_step(game, task, given, work, attempt.radius)
+        iteration += 1
         outcome.iterations += 1
-        if moved < 0.0:
+        if moved >= 0.0:
+            attempt.radius *= attempt.shrink
+            attempt.temperature = max(attempt.temperature * attempt.cooling, attempt.coldest)
+            attempt.damping = max(attempt.damping * RELIEF, options.attempts[index].damping)
+        elif attempt.damping < MAX_DAMPING:
+            attempt.damping, moved = attempt.damping * CAUTION, math.inf
+        else:
             return data.NUMERICAL_FAILURE
 
 
@@ -151,11 +162,9 @@ def solve_tasks(
         for t in range(task.horizon + 1):
             work.at.steps[t], work.at.stopped[t] = task.step + t, task.stopped
         outcome.score, outcome.iterations, outcome.converged = math.inf, 0, False
-        outcome.status, ended, winner = data.NUMERICAL_FAILURE, RUNNING, 0
+        outcome.status, ended, work.attempts[BEST] = data.NUMERICAL_FAILURE, RUNNING, options.attempts[0]
         for a in range(len(options.attempts)):
-            before = outcome.score
-            ended = _attempt(game, task, options, options.attempts[a], deadline, given, work, outcome)
-            winner = a if outcome.score < before else winner
+            ended = _attempt(game, task, options, a, deadline, given, work, outcome)
             if ended != data.NUMERICAL_FAILURE:
                 outcome.status = data.NO_SOLUTION if ended == data.SUCCESS else ended
             out_of_budget = ended == data.ITERATION_LIMIT or ended == data.TIME_LIMIT
@@ -163,7 +172,7 @@ def solve_tasks(
                 break
         if ended != data.SUCCESS:
             _restore_best(game, task, work, outcome.score < math.inf)
-        solve_lq_game(game, task, options, options.attempts[winner], given, work)  # for the plan's gains
+        solve_lq_game(game, task, options, work.attempts[BEST], given, work)  # for the plan's gains
         _write_plan(game, task, work, given, values[row:], outcome)
         if _is_success(task, options, outcome):
             outcome.status = data.SUCCESS

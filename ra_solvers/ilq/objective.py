@@ -17,7 +17,7 @@ from ra_solvers.kernels.tables import FAILURE, FAR, TARGET, Tables
 
 RAMP = 8  # steps over which the clearance grows from nothing: the nearest states can hardly be moved
 CUTOFF = 6.0  # temperatures below the largest term at which a term of a log-sum-exp is dropped
-NEGLIGIBLE = 0.01  # share of J_0 left to the future at which a smoothed pinch point has ended
+NEGLIGIBLE = 0.01  # a smoothed reset that keeps less than this of the future is a pinch point
 UNREACHED, UNSAFE = 64.0, 2.0  # what each such player adds to a score; 16 UNSAFE < 1 UNREACHED
 
 
@@ -81,17 +81,30 @@ def find_critical_times(
 
 
 @inlined
-def keep_pinch_point(task: Any, work: Work, player: int) -> None:
+def _latest_pinch_point(task: Any, work: Work, player: int) -> int:
+    """Find the step that sets the unsmoothed J_0, the latest if several tie, as for a body at rest."""
+    margins, avoiding = work.weighted[player], task.avoiding >> player & 1
+    value, pinch = -FAR if avoiding else FAR, 0
+    for t in range(task.horizon, 0, -1):
+        now = larger(margins[FAILURE, t], value if avoiding else smaller(margins[TARGET, t], value))
+        if now != value:
+            value, pinch = now, t
+    return pinch
+
+
+@inlined
+def keep_pinch_point(task: Any, attempt: Any, work: Work, player: int) -> None:
     """Drop every critical time after the one that sets J_0, which turns Alg. 3 into Alg. 2.
 
-    Past the pinch point the cost-to-go is then zero, so Alg. 3's reset is Alg. 2's sum.
+    Past the pinch point the cost-to-go is then zero, so Alg. 3's reset is Alg. 2's sum. Smoothing can
+    make an earlier step look like the pinch point, and must not hide the true one.
     """
-    share = 1.0
+    passed, true_pinch = False, 0 if attempt.as_printed else _latest_pinch_point(task, work, player)
     for t in range(task.horizon + 1):
         target, failure = work.critical[player, t, TARGET], work.critical[player, t, FAILURE]
-        if share < NEGLIGIBLE:
+        if passed and t > true_pinch:
             target.keep = failure.keep = 1.0
-        share *= target.keep * failure.keep
+        passed |= target.keep * failure.keep < NEGLIGIBLE
 
 
 @compiled

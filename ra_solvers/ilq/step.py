@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from ra_solvers.checks import Floats
@@ -12,7 +13,7 @@ from ra_solvers.kernels.jit import compiled, inlined
 from ra_solvers.kernels.margins import larger, smaller
 from ra_solvers.kernels.tables import BICYCLE, FAR, Records, Tables
 
-HALVINGS = 12
+HALVINGS = 5
 SLACK = 0.9  # share of the trust region aimed for, leaving room for what the linear prediction misses
 CREEP = 0.5  # m/s; a guess brakes no further, since a car at rest cannot be steered
 LOCK = 0.45  # rad; the steering angle of a guess's sharpest turn
@@ -123,7 +124,8 @@ def take_step(game: Tables, task: Any, given: Strategy, work: Work, radius: floa
         radius: The size of the trust region, as a share of the models' own.
 
     Returns:
-        About how far the trajectory moved, in the same unit, or -1 if no finite step exists.
+        About how far the trajectory moved, in the same unit, or -1 if it stayed: even a short step broke
+        the region, so the feedback is too violent for the linearisation.
     """
     save(task, work, work.previous)
     full = _predict(game, task, work)
@@ -132,4 +134,5 @@ def take_step(game: Tables, task: Any, given: Strategy, work: Work, radius: floa
         if size > 0.0 and roll_out(game, task, given, task.fixed, work, size, radius):
             return size * full
         size *= 0.5
+    roll_out(game, task, given, task.fixed, work, 0.0, math.inf)
     return -1.0

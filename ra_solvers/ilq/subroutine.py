@@ -109,7 +109,7 @@ def solve_lq_game(
         if not task.fixed >> player & 1:
             find_critical_times(game, task, attempt, options.clearance, work, player)
             if not options.consistent:
-                keep_pinch_point(task, work, player)
+                keep_pinch_point(task, attempt, work, player)
             for row in range(n):
                 clear_row(stage.Z[player], row)
     for t in range(task.horizon, -1, -1):

@@ -1,0 +1,142 @@
+"""One agent's planning through one episode: when to solve, for whom, and what to do when that fails.
+
+The problem is stated alike for every agent, so agents who see the same state make the same joint plan.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+
+import numpy as np
+
+from ra_solvers import engine
+from ra_solvers.checks import MAX_HORIZON, Floats
+from ra_solvers.engine import Task
+from ra_solvers.game import Game
+from ra_solvers.ilq.data import Strategy
+from ra_solvers.observation import Situation
+from ra_solvers.plan import Plan
+from ra_solvers.settings import Settings, awaited_players, is_contested, make_options
+from ra_solvers.strays import Strays
+
+GOAL_SHARE = 0.75  # of a decision's budget; the rest is kept for finding a safe plan
+MAX_PAUSE = 8  # steps between searches from new guesses while the goal stays out of reach
+
+
+def _bits(flags: tuple[bool, ...]) -> int:
+    return sum(flag << player for player, flag in enumerate(flags))
+
+
+class Replanner:
+    """The memory of an `MPCPolicy` during one episode."""
+
+    def __init__(self, game: Game, player: int, settings: Settings, replan_every: int | None) -> None:
+        self.game = game
+        self.player = player
+        self.settings = settings
+        self.replan_every = replan_every
+        self.plan: Plan | None = None
+        self.iterations = 0  # of the last decision
+        self._strays = Strays(game, game.everyone & ~game.adversaries & ~(1 << player))
+        self._last: tuple[Situation, Floats] | None = None  # with the joint control planned for it
+        self._began = 0.0
+        self._pause = self._next_search = 0
+
+    def continues(self, now: Situation) -> bool:
+        """Tell whether a situation can belong to the episode seen so far."""
+        if self._last is None:
+            return True
+        last = self._last[0]
+        if now.step + now.steps_left != last.step + last.steps_left:
+            return False
+        return now.step > last.step or (now[1:] == last[1:] and np.array_equal(now.state, last.state))
+
+    def control(self, now: Situation) -> Floats:
+        """Decide, and return the joint control that the plan gives for this step."""
+        game, self.iterations, self._began = self.game, 0, time.perf_counter()
+        if self._last is not None:
+            last, planned = self._last
+            if now.step == last.step:
+                return planned
+            if self._strays.watched and self.replan_every and now.step == last.step + 1:
+                self._strays.observe(last.step, last.state, planned, now.state)
+        control = np.zeros(game.control_size)
+        if now.steps_left and game.agents[self.player] not in now.stopped and self._has_a_say(now.step):
+            if self._is_due(now.step):
+                self._replan(now)
+            if self.plan is not None and now.step < self.plan.step + self.plan.horizon:
+                control = self.plan.control(now.step - self.plan.step, now.state)
+                control = np.minimum(np.maximum(control, -game.control_bound), game.control_bound)
+        self._last = now, control
+        return control
+
+    def _has_a_say(self, step: int) -> bool:
+        return not self.game.handovers or self.player in self.game.owners(step)
+
+    def _is_due(self, step: int) -> bool:
+        if self.plan is None or step - self.plan.step >= self.plan.horizon:
+            return True
+        return self.replan_every is not None and step - self.plan.step >= self.replan_every
+
+    def _replan(self, now: Situation) -> None:
+        game, settings = self.game, self.settings
+        stopped, reached = game.mask(now.stopped), game.mask(now.reached)
+        careless = settings.stop == "reach" or (settings.stop == "converged" and settings.method == "pp")
+        # Under a rule that ends at the target, those who have reached simply finish their last plan.
+        fixed = stopped | self._strays.mask | (reached if careless else 0)
+        if fixed >> self.player & 1:
+            return
+        moving = game.everyone & ~fixed
+        horizon = min(now.steps_left, MAX_HORIZON)
+        task = Task(0, horizon, now.step, stopped, fixed, reached & moving, awaited_players(game, moving))
+        if is_contested(game, moving, now.step):
+            # Stopping at the first success would stop before the adversary has made its move.
+            self.plan = self._solve(now, task, self.plan, "converged", contested=True)[0]
+        else:
+            self.plan = self._reach_or_stay_safe(now, task._replace(fixed=game.everyone & ~task.awaited))
+
+    def _reach_or_stay_safe(self, now: Situation, task: Task) -> Plan:
+        search = now.step >= self._next_search
+        best, score = self._solve(now, task, self.plan, self.settings.stop, GOAL_SHARE, search)
+        if score < 0.0:
+            self._pause = self._next_search = 0
+            return best
+        if search:
+            self._next_search = now.step + self._pause
+            self._pause = min(2 * self._pause + 1, MAX_PAUSE)
+        safe = _bits(best.safe)
+        start = best if safe & task.awaited == task.awaited or self.plan is None else self.plan
+        late = task.awaited & ~(_bits(best.reached) & safe) | task.avoiding
+        for avoiding in dict.fromkeys((late, task.awaited)):
+            if avoiding != task.avoiding:
+                plan, score = self._solve(now, task._replace(avoiding=avoiding), start, "safe", 0.6, search)
+                if score < 0.0:
+                    return dataclasses.replace(plan, status=best.status)  # the goal itself was not met
+        return best
+
+    def _solve(
+        self,
+        now: Situation,
+        task: Task,
+        start: Plan | None,
+        stop: str,
+        share: float = 1.0,
+        search: bool = True,
+        contested: bool = False,
+    ) -> tuple[Plan, float]:
+        """Solve within a share of what is left of the decision's budget, with restarts if `search`."""
+        settings = self.settings
+        players = (self.game.everyone & ~task.fixed).bit_count()
+        options = make_options(settings._replace(stop=stop), players, contested, start is not None)
+        options = options._replace(
+            max_iterations=int(np.ceil(share * (settings.max_iterations - self.iterations))),
+            time_limit=share * (options.time_limit - (time.perf_counter() - self._began)),
+            attempts=options.attempts if search else options.attempts[:2],
+        )
+        given: Strategy | None = None if start is None else engine.remainder(start, now.step)
+        if given is not None and self._strays.mask:
+            given = self._strays.predict(given, self._strays.mask)
+        plan, score = engine.solve_one(self.game, now.state, task, options, given)
+        self.iterations += plan.iterations
+        return plan, score
