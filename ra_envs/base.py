@@ -80,7 +80,8 @@ class OneEpisode(HasWorld):
             raise checks.unknown("render_mode", render_mode, RENDER_MODES)
         self._world = World(scenario, record=True, **settings)
         self.render_mode = render_mode
-        self.metadata = {**self.metadata, "name": scenario.name, "render_fps": 1 / scenario.game.dt}
+        rate = 1 / scenario.game.dt
+        self.metadata = self.metadata | {"name": scenario.name, "render_fps": rate if rate % 1 else int(rate)}
         self._plans: dict[str, Plan] = {}
         self._view: Any = None
 

@@ -12,10 +12,10 @@ import gymnasium
 
 from ra_envs.scenarios import SCENARIOS
 
-# `ra_envs/Scenario-v0` takes any scenario, as `scenario=`.
+# `ra_envs/Scenario-v0` is for scenarios of one's own, given as `scenario=`.
 IDS: dict[str, dict[str, Any]] = {
     **{f"ra_envs/{name.title().replace('_', '')}-v0": {"scenario": name} for name in SCENARIOS},
-    "ra_envs/Scenario-v0": {},
+    "ra_envs/Scenario-v0": {"scenario": SCENARIOS[0]},
 }
 
 
@@ -59,9 +59,6 @@ def register() -> None:
             entry_point="ra_envs.single:ReachAvoidEnv",
             vector_entry_point="ra_envs.vector:ReachAvoidVectorEnv",
             kwargs=arguments,
-            # The environment makes these wrappers' checks itself, with errors that name the cause.
-            order_enforce=False,
-            disable_env_checker=True,
         )
     if "pettingzoo" in sys.modules:
         _register_with_pettingzoo(sys.modules["pettingzoo"])

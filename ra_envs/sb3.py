@@ -63,8 +63,9 @@ class ReachAvoidVecEnv(ManyEpisodes, VecEnv):
         if any(options):
             if not world.started:
                 world.reset()
-            for w, each in enumerate(options):
-                world.reset(seeds, where=np.arange(self.num_envs) == w, **reset_options(each))
+            owners = np.array([id(each) for each in options])  # one dict often serves every copy
+            for key, each in {id(each): each for each in options}.items():
+                world.reset(seeds, where=owners == key, **reset_options(each))
         else:
             world.reset(seeds)
         self._others.reset(seeds[0] is not None)

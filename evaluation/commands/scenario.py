@@ -1,0 +1,31 @@
+"""`reach-avoid scenario`: lists the built-in scenarios, prints one to edit, or checks a file."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+
+def command(
+    name: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SCENARIO]",
+            show_default=False,
+            help="A scenario's name or the path of a TOML file. Leave it out to list the names.",
+        ),
+    ] = None,
+) -> None:
+    """Print a scenario's TOML file, to save and edit. A file with mistakes gets them listed instead."""
+    import ra_envs
+
+    if name is None:
+        width = max(map(len, ra_envs.SCENARIOS))
+        for each in ra_envs.SCENARIOS:
+            print(f"{each:{width}}  {ra_envs.load_scenario(each).description}")
+        return
+    scenario = ra_envs.load_scenario(name)
+    scenario.sample_start(0)  # start ranges that leave no room show only when one is drawn
+    # As bytes, because TOML is UTF-8 whatever the terminal's encoding.
+    typer.echo(scenario.text.encode(), nl=False)
