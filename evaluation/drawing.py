@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from ra_envs.rendering import palette
 from ra_envs.rendering.bodies import body, ghost
 from ra_envs.rendering.geometry import Bounds
-from ra_envs.rendering.marks import Fill, Mark
+from ra_envs.rendering.marks import Fill, Label, Mark
 from ra_envs.rendering.scene import Scene
 from ra_envs.rendering.sets import point_of_failure
 from ra_envs.scenario import Scenario
@@ -37,7 +37,7 @@ def agent_color(scenario: Scenario, agent: str) -> tuple[float, float, float]:
 
 def _add(ax: Axes, marks: Iterable[Mark], zorder: float) -> None:
     for mark in marks:
-        if len(mark.points) < 2:
+        if isinstance(mark, Label) or len(mark.points) < 2:
             continue
         color = (*_rgb(mark.colour), mark.alpha)
         if isinstance(mark, Fill):

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ra_envs.rendering import geometry
 from ra_envs.rendering._pygame import pygame
 from ra_envs.rendering.geometry import Bounds
-from ra_envs.rendering.marks import Fill, Mark
+from ra_envs.rendering.marks import Fill, Label, Mark, Stroke
 from ra_envs.rendering.palette import INK, Colour
 from ra_envs.rendering.text import lettering
 from ra_solvers.checks import Floats
@@ -23,7 +23,7 @@ from ra_solvers.checks import Floats
 OVERSAMPLING = 4  # patch pixels along the side of a pixel
 LARGE_PATCH = 200**2  # pixels; a patch beyond this is oversampled half as much
 STRETCH = 40.0  # pixels of a line on one patch, since the box around a long diagonal is mostly empty
-DASH, GAP = 7.0, 5.0  # points
+DASH, GAP, LABEL = 7.0, 5.0, 10.0  # points
 
 
 class Canvas:
@@ -53,8 +53,20 @@ class Canvas:
         for mark in marks:
             if isinstance(mark, Fill):
                 self.fill(*mark)
-            else:
+            elif isinstance(mark, Stroke):
                 self.line(*mark)
+            else:
+                self._label(mark)
+
+    def _label(self, label: Label) -> None:
+        seen = geometry.clip_polygon(self.pixels(label.points), self._extent(0.0))
+        if len(seen) >= 3:
+            image = lettering(label.word, max(round(LABEL * self.unit), 5), label.colour, False, 2000)
+            low, high = seen.min(axis=0), seen.max(axis=0)
+            place = image.get_rect(center=((low + high) / 2).round().tolist())
+            if (high - low < place.size).any():
+                place.top = math.ceil(high[1] + self.unit)
+            self.surface.blit(image, place)
 
     def fill(self, outline: ArrayLike, colour: Colour, alpha: float = 1.0) -> None:
         """Fill a polygon with corners of shape (K, 2)."""

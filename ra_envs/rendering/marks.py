@@ -26,4 +26,12 @@ class Stroke(NamedTuple):
     dashed: bool = False
 
 
-Mark = Fill | Stroke
+class Label(NamedTuple):
+    """A word on an area, or under it if the area is too small."""
+
+    points: Floats  # (K, 2), the area's outline
+    colour: Colour
+    word: str
+
+
+Mark = Fill | Stroke | Label

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -68,8 +69,11 @@ def to_array(surface: pygame.Surface) -> Frame:
 class Painter:
     """Paints frames of one scenario, of any size. A frame does not depend on those painted before it."""
 
-    def __init__(self, scenario: Scenario, title: str, subtitle: str = "") -> None:
+    def __init__(
+        self, scenario: Scenario, title: str, subtitle: str = "", tags: Mapping[str, str] | None = None
+    ) -> None:
         self.scenario, self.title, self.subtitle = scenario, title, subtitle
+        self.tags = tags or {}  # words to show beside agents' bodies
         self._ground: tuple[object, Scene, pygame.Surface] | None = None
 
     def paint(self, surface: pygame.Surface, moment: Moment, view: Bounds) -> None:
@@ -101,4 +105,6 @@ class Painter:
         _, scene, ground = self._ground
         canvas.surface.blit(ground, (0, 0))
         world.draw_moment(canvas, scene, moment)
+        for agent, words in self.tags.items():
+            world.draw_tag(canvas, moment, agent, words)
         pygame.draw.rect(canvas.surface, palette.RULE, canvas.surface.get_rect(), 1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ra_envs.rendering import geometry, palette, sets
 from ra_envs.rendering.geometry import Bounds
-from ra_envs.rendering.marks import Fill, Mark, Stroke
+from ra_envs.rendering.marks import Fill, Label, Mark, Stroke
 from ra_envs.rendering.palette import Colour
 from ra_envs.scenario import Scenario
 from ra_solvers import Box, Disk, HalfPlane, Region
@@ -18,7 +18,7 @@ from ra_solvers.shapes import Shape
 
 STRIPE = 0.5  # m of a crosswalk's white, and of its gaps
 MAX_STRIPES = 100
-TARGET_TINT, LIMIT_TINT = 0.2, 0.1
+TARGET_TINT, LIMIT_TINT = 0.2, 0.15
 
 
 def round_step(span: float, count: float) -> float:
@@ -58,7 +58,7 @@ class Scene:
             if player.name in strayed:
                 hidden = (s for s in sets.shapes(player.failure_region, player, None) if self._is_implied(s))
                 for shape in hidden:
-                    yield from _area(geometry.outline(shape, time, self.within), colour, LIMIT_TINT, True)
+                    yield from _limit(geometry.outline(shape, time, self.within), colour)
             if not self.scenario.text:  # a file can describe nothing that comes and goes, or has no shape
                 yield from self._region(player.target_region, index, int(step), time, state, colour)
                 yield from self._region(player.failure_region, index, int(step), time, state, None)
@@ -95,13 +95,11 @@ class Scene:
             limits = sets.shapes(player.failure_region, player, None)
             for shape in limits:
                 if shape not in self._obstacles and due(shape) and not self._is_implied(shape):
-                    outline = geometry.outline(shape, time, self.within)
-                    yield Fill(outline, palette.OBSTACLE, 2 * LIMIT_TINT)
-                    yield Stroke(geometry.closed(outline), colour, 1.2, dashed=True)
+                    yield from _limit(geometry.outline(shape, time, self.within), colour)
             walls = [shape for shape in limits if isinstance(shape, HalfPlane)]
             for shape in self.scenery.targets.get(player.name, ()):
                 if due(shape, *walls):
-                    yield from _area(self._usable(shape, walls, time), colour, TARGET_TINT)
+                    yield from _target(self._usable(shape, walls, time), colour)
         for shape in filter(due, self.scenery.obstacles):
             yield from _obstacle(geometry.outline(shape, time, self.within))
 
@@ -121,22 +119,30 @@ class Scene:
         for shape in sets.shapes(region, player, step):
             if shape not in lasting:
                 outline = geometry.outline(shape, time, self.within)
-                yield from _area(outline, colour, TARGET_TINT) if colour else _obstacle(outline)
+                yield from _target(outline, colour) if colour else _obstacle(outline)
         if rest := sets.shapeless(region, player, step):
             polygons, edges = sets.traced(self.game, rest, index, state, step, self.within)
             edge = palette.agent_colour(self.game, index) if len(self.game.players) > 1 else None
             for polygon in polygons:
                 tint = TARGET_TINT if colour else 0.6 / len(self.game.players)
                 yield Fill(polygon, colour or palette.OBSTACLE, tint)
+                if colour:
+                    yield Label(polygon, palette.mix(colour, palette.INK, 0.3), "target")
             for line in edges:
                 yield Stroke(
                     line, colour or edge or palette.OBSTACLE_EDGE, 1.4, dashed=not colour and bool(edge)
                 )
 
 
-def _area(outline: Floats, colour: Colour, tint: float, dashed: bool = False) -> Iterator[Mark]:
-    yield Fill(outline, colour, tint)
-    yield Stroke(geometry.closed(outline), colour, 1.0 if dashed else 1.5, dashed=dashed)
+def _target(outline: Floats, colour: Colour) -> Iterator[Mark]:
+    yield Fill(outline, colour, TARGET_TINT)
+    yield Stroke(geometry.closed(outline), colour, 1.5)
+    yield Label(outline, palette.mix(colour, palette.INK, 0.3), "target")
+
+
+def _limit(outline: Floats, colour: Colour) -> Iterator[Mark]:
+    yield Fill(outline, palette.OBSTACLE, LIMIT_TINT)
+    yield Stroke(geometry.closed(outline), colour, 1.2, dashed=True)
 
 
 def _obstacle(outline: Floats) -> Iterator[Mark]:

@@ -48,20 +48,24 @@ def check_video(file: Path, fps: float) -> None:
         imageio_ffmpeg.get_ffmpeg_exe()
 
 
-@contextlib.contextmanager
-def replacing(file: Path) -> Iterator[Path]:
-    """Give a path to write to, which takes the place of `file` once it is whole."""
+def scratch_folder(file: Path) -> tempfile.TemporaryDirectory[str]:
+    """Make a temporary folder beside a file, or say why nothing can be saved there."""
     if file.is_dir():
         raise InputError(f"cannot save {file}: it is a folder; give the name of a file")
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
-        folder = tempfile.TemporaryDirectory(dir=file.parent, prefix=".saving-")
+        return tempfile.TemporaryDirectory(dir=file.parent, prefix=".saving-")
     except OSError as error:
         raise InputError(
             f"cannot save {file}: {file.parent} is no folder to write in ({error.strerror})"
         ) from None
-    with folder:
-        draft = Path(folder.name).absolute() / f"draft{file.suffix.lower()}"
+
+
+@contextlib.contextmanager
+def replacing(file: Path) -> Iterator[Path]:
+    """Give a path to write to, which takes the place of `file` once it is whole."""
+    with scratch_folder(file) as folder:
+        draft = Path(folder).absolute() / f"draft{file.suffix.lower()}"
         yield draft
         draft.replace(file)
 

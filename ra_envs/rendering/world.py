@@ -63,6 +63,15 @@ def draw_moment(canvas: Canvas, scene: Scene, moment: Moment) -> None:
     _failures(canvas, moment)
 
 
+def draw_tag(canvas: Canvas, moment: Moment, agent: str, words: str) -> None:
+    """Write a word to the left of an agent's body."""
+    index = moment.game.index(agent)
+    player, state = moment.game.players[index], moment.states[-1, moment.game.state_slices[index]]
+    disks = disk_centres(player, state)
+    at = (disks[:, 0].min() - player.radius - 10 * canvas.point, disks[:, 1].mean())
+    canvas.text(words, at, 13, anchor="midright", bold=True)
+
+
 def _trails(moment: Moment, point: float) -> Iterator[Mark]:
     game = moment.game
     for index, (agent, entries) in enumerate(zip(game.agents, game.state_slices, strict=True)):

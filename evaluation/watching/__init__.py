@@ -1,0 +1,1 @@
+"""What `reach-avoid watch` and `reach-avoid play` are made of."""
