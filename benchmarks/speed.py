@@ -112,7 +112,7 @@ def main() -> None:
     report_solves(field, junction, scaled(500, size))
     print_table(
         ("solve_batch", "solves/s, one core", "solves/s, two", "ratio", "solved"),
-        [batch_row(field, scaled(4000, size)), batch_row(junction, scaled(300, size))],
+        [batch_row(field, scaled(2000, size)), batch_row(junction, scaled(300, size))],
     )
     print_table(
         (
