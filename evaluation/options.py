@@ -55,12 +55,19 @@ def parse_value(text: str) -> Value:
     return _WORDS.get(text.lower(), text)
 
 
+def one_line(text: str) -> str:
+    """Replace line breaks and terminal controls with spaces."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def format_value(value: Value) -> str:
+    """Write the text that `parse_value` reads."""
+    return str(value).lower() if isinstance(value, bool | None) else str(value)
+
+
 def format_settings(settings: Mapping[str, Value]) -> list[str]:
     """Write the words that `parse_settings` reads."""
-    return [
-        f"{name}={str(value).lower() if isinstance(value, bool | None) else value}"
-        for name, value in settings.items()
-    ]
+    return [f"{name}={format_value(value)}" for name, value in settings.items()]
 
 
 def split_settings(words: Iterable[str] | None, example: str) -> dict[str, str]:

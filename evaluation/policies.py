@@ -7,6 +7,7 @@ import hashlib
 import importlib
 import importlib.util
 import inspect
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -17,16 +18,12 @@ from typing import Any, Protocol
 import numpy as np
 
 import ra_solvers
-from evaluation.specs import SOLVERS, Spec, parse_spec, parse_team
+from evaluation.specs import BUILT_IN, CODE, DRIVERS, LEARNED, SOLVERS, Spec, parse_spec, parse_team
 from ra_solvers import InputError
 from ra_solvers.checks import unknown
 
-DRIVERS = ("random", "scripted")
-LEARNED = ("ppo", "sac", "ra-ppo")
-BUILT_IN = (*SOLVERS, *LEARNED, *DRIVERS)
-
-_CODE = re.compile(r"(?P<module>[\w.]+|.+\.py):(?P<name>[\w.]+)")
 _WEIGHTS = (".npz", ".zip")
+_IMPORTED: dict[str, bytes] = {}  # what each user's module held when it was imported
 
 
 class Policy(Protocol):
@@ -74,7 +71,7 @@ def _build(spec: Spec, env: Any, agent: str) -> Policy:
         from ra_envs.drivers import RandomPolicy, ScriptedPolicy
 
         policy = (RandomPolicy if spec.source == "random" else ScriptedPolicy)(env, agent)
-    elif spec.source not in LEARNED and _CODE.fullmatch(spec.source):
+    elif CODE.fullmatch(spec.source):
         policy = _users_policy(spec.source, env, agent)
     else:
         from evaluation.learning import load_policy
@@ -100,13 +97,32 @@ def _saved(source: str) -> Path:
 
 
 @functools.cache
-def _run_file(path: Path) -> ModuleType:
+def _run_file(path: Path, content: bytes) -> ModuleType:
+    """Import a file, once for each content that it has had: notebooks and Dask workers outlive edits."""
+    main = sys.modules["__main__"]
+    if Path(getattr(main, "__file__", "")).resolve() == path:
+        return main
     name = f"{path.stem}_{hashlib.sha256(bytes(path)).hexdigest()[:8]}"
     found = importlib.util.spec_from_file_location(name, path)
-    assert found is not None and found.loader is not None  # noqa: PT018
+    assert found is not None
     module = sys.modules[name] = importlib.util.module_from_spec(found)
-    found.loader.exec_module(module)
+    exec(compile(content, path, "exec", dont_inherit=True), vars(module))
     return module
+
+
+def _import_module(name: str) -> ModuleType:
+    importlib.invalidate_caches()
+    module = importlib.import_module(name)
+    if name != "__main__" and (file := _file_of(module)):
+        content = file.read_bytes()
+        if _IMPORTED.setdefault(name, content) != content:
+            module, _IMPORTED[name] = importlib.reload(module), content
+    return module
+
+
+def _file_of(module: ModuleType) -> Path | None:
+    file = Path(getattr(module, "__file__", None) or "")
+    return file if file.is_file() else None
 
 
 def _import(source: str) -> ModuleType:
@@ -117,7 +133,7 @@ def _import(source: str) -> ModuleType:
     if folder not in sys.path:
         sys.path.append(folder)
     try:
-        return _run_file(file) if file else importlib.import_module(name)
+        return _run_file(file, file.read_bytes()) if file else _import_module(name)
     except (Exception, SystemExit) as error:
         raise InputError(f"cannot import the policy {source!r}: {describe(error)}") from error
 
@@ -155,6 +171,16 @@ def _users_policy(source: str, env: Any, agent: str) -> Policy:
     )
 
 
+def name_of(target: Any) -> str:
+    """Write a function or a class as `module:callable`, by which workers and replays find it."""
+    module = sys.modules.get(getattr(target, "__module__", ""))
+    name = getattr(target, "__qualname__", "")
+    if module is None or getattr(module, name, None) is not target:
+        raise ValueError("expected text, or a function or class defined at the top level of a module")
+    script = _file_of(module) if module.__name__ == "__main__" else None
+    return f"{os.path.relpath(script) if script and script.suffix == '.py' else module.__name__}:{name}"
+
+
 def describe(error: BaseException) -> str:
     """Put an exception from a user's code on one line."""
     return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")[:300]
@@ -164,8 +190,7 @@ def policy_files(spec: Spec) -> list[Path]:
     """List the user's files that decide what a policy does, so that a change in them can be noticed."""
     if spec.source in BUILT_IN:
         return []
-    if _CODE.fullmatch(spec.source):
-        file = getattr(_import(spec.source), "__file__", None)
-        return [Path(file)] if file and Path(file).is_file() else []
+    if CODE.fullmatch(spec.source):
+        return [file] if (file := _file_of(_import(spec.source))) else []
     path = _saved(spec.source)
     return sorted(file for file in path.iterdir() if file.suffix in _WEIGHTS) if path.is_dir() else [path]

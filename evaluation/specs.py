@@ -7,18 +7,24 @@ source = solver [":" name "=" value {"," name "=" value}] | name | path | module
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from evaluation.options import Value, format_settings, parse_settings
 from ra_solvers import InputError
 from ra_solvers.checks import unknown
 
 SOLVERS = ("pp", "tc")
+DRIVERS = ("random", "scripted")
+LEARNED = ("ppo", "sac", "ra-ppo")
+BUILT_IN = (*SOLVERS, *LEARNED, *DRIVERS)
 SOLVER_OPTIONS = ("preset", "stop", "replan_every", "max_iterations", "time_limit", "clearance")
 FILTER = "+filter"
 EVERYONE = ""  # the role of a policy that names no agent
+CODE = re.compile(r"(?P<module>[\w.]+|.+\.py):(?P<name>[\w.]+)")
 
 
 @dataclass(frozen=True)
@@ -95,4 +101,26 @@ def with_solver_options(text: str, agents: Sequence[str], options: Mapping[str, 
     for role, spec in roles.items():
         if spec.source in SOLVERS:
             roles[role] = replace(spec, options={**options, **spec.options})
+    return _format_roles(roles)
+
+
+def _format_roles(roles: Mapping[str, Spec]) -> str:
     return ",".join(f"{role}={spec}" if role else str(spec) for role, spec in roles.items())
+
+
+def move_paths(text: str, folder: Path) -> str:
+    """Rewrite a team that was written in another folder, so that it names the same files from here."""
+    named = [name for name in re.findall(r"(?:^|,)\s*([^,=:/\\]+?)\s*=", text) if name not in SOLVER_OPTIONS]
+    roles = _parse_roles(text, named)
+    moved = {role: replace(spec, source=_move(spec.source, folder)) for role, spec in roles.items()}
+    return text if moved == roles else _format_roles(moved)
+
+
+def _move(source: str, folder: Path) -> str:
+    code = CODE.fullmatch(source)
+    file = code["module"] if code else source
+    if source in BUILT_IN or folder == Path():
+        return source
+    if code and not file.endswith(".py"):
+        return f"{folder / file}.py:{code['name']}" if os.path.isfile(f"{folder / file}.py") else source  # noqa: PTH113
+    return str(folder / source) if os.path.exists(folder / file) else source  # noqa: PTH110

@@ -1,0 +1,135 @@
+"""Chooses the figures of a report, saves each as a PDF, and gives the page its pictures."""
+
+from __future__ import annotations
+
+import base64
+import io
+import re
+import warnings
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+import matplotlib.style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+import ra_envs
+from evaluation.reporting import charts
+from evaluation.reporting.trajectories import MAX_PANELS, trajectories
+from evaluation.store import Folder, Played
+from evaluation.summary import Summary, by_condition, condition_of
+
+Item = TypeVar("Item")
+
+MAX_FIGURES = 12  # of each kind; with MAX_PANELS, this bounds the size of the page
+DPI = 170
+
+_STYLE = {
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "grid.color": "#e3e6ea",
+    "text.parse_math": False,  # a name with $ in it is not a formula
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+}
+
+
+class Picture(NamedTuple):
+    """An image within the page."""
+
+    source: str  # a data URL
+    width: int  # CSS pixels
+    height: int
+    description: str
+
+
+class Figures(NamedTuple):
+    """The pictures of each section of the page."""
+
+    disturbance: list[Picture]
+    sweeps: list[Picture]
+    trajectories: dict[str, list[Picture]]  # by the title of the condition
+    partial: bool  # some were left out
+
+
+class _Gallery:
+    """Saves figures under names that are safe and distinct."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.counts, self.partial = folder, Counter[str](), False
+        folder.mkdir(exist_ok=True)
+
+    def some(self, items: list[Item], limit: int = MAX_FIGURES) -> list[Item]:
+        """Take at most `limit` items, evenly spaced."""
+        if len(items) <= limit:
+            return items
+        self.partial = True
+        return [items[round(k * (len(items) - 1) / (limit - 1))] for k in range(limit)]
+
+    def save(self, figure: Figure, *words: str) -> Path:
+        name = re.sub(r"[^a-z0-9_]+", "-", " ".join(words).lower())[:100].strip("-")
+        self.counts[name] += 1
+        path = self.folder / f"{name}{f'--{self.counts[name]}' * (self.counts[name] > 1)}.pdf"
+        figure.savefig(path, metadata={"CreationDate": None})
+        return path
+
+
+def _raster(figure: Figure) -> Image.Image:
+    figure.set_dpi(DPI)
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    return Image.frombytes("RGBA", size, pixels).convert("RGB")
+
+
+def _picture(image: Image.Image, description: str) -> Picture:
+    file = io.BytesIO()
+    image.save(file, "WEBP", quality=85, method=2)
+    source = f"data:image/webp;base64,{base64.b64encode(file.getvalue()).decode()}"
+    return Picture(source, *(round(pixels * 105 / DPI) for pixels in image.size), description)
+
+
+def _trends(gallery: _Gallery, results: list[Summary], axes: list[str]) -> list[Picture]:
+    policies, pictures = list(dict.fromkeys(result["policy"] for result in results)), []
+    groups = [(axis, *group) for axis in axes for group in charts.trends(results, axis)]
+    for axis, title, group in gallery.some(groups):
+        figure = charts.trend(title, group, axis, policies)
+        gallery.partial |= len({result["policy"] for result in group}) > charts.MAX_LINES
+        gallery.save(figure, "safety by", axis, title)
+        pictures.append(_picture(_raster(figure), f"Safety after the target against {axis}: {title}"))
+    return pictures
+
+
+def _trajectories(gallery: _Gallery, folder: Folder, group: list[Played]) -> tuple[str, list[Picture]]:
+    cell, group = group[0].cell, gallery.some(group, MAX_PANELS)
+    title = charts.title_of(condition_of(cell))
+    figure, boxes = trajectories(
+        ra_envs.load_scenario(folder.path / cell.scenario_file, **cell.options), group
+    )
+    image = _raster(figure)
+    image.save(gallery.save(figure, "trajectories", title).with_suffix(".png"), compress_level=3)
+    panels = [
+        image.crop(tuple(round(share * size) for share, size in zip(box, 2 * image.size, strict=True)))
+        for box in boxes
+    ]
+    return title, [
+        _picture(panel, f"Trajectories of {one.cell.policy}")
+        for panel, one in zip(panels, group, strict=True)
+    ]
+
+
+def draw(folder: Folder, results: list[Played], summary: Summary) -> Figures:
+    """Fill the folder's figures/."""
+    gallery, rows = _Gallery(folder.path / "figures"), summary["results"]
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # the tables have the name in full
+        for page in gallery.some(
+            [rows[k : k + charts.MAX_ROWS] for k in range(0, len(rows), charts.MAX_ROWS)]
+        ):
+            gallery.save(charts.rates(page), "rates")
+        disturbance = _trends(gallery, rows, [charts.DISTURBANCE])
+        sweeps = _trends(gallery, rows, list(summary["settings"]["sweep"]))
+        groups = gallery.some(list(by_condition([played for played in results if played.trajectories])))
+        paths = dict(_trajectories(gallery, folder, group) for group in groups)
+    return Figures(disturbance, sweeps, paths, gallery.partial)

@@ -1,0 +1,68 @@
+"""Intervals and tests against SciPy, and against their own definitions."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+import scipy.stats
+from hypothesis import given
+from hypothesis import strategies as st
+
+from evaluation import statistics
+
+counts = st.integers(0, 300)
+
+
+def outcomes(both, only_first, only_second, neither):
+    return np.repeat([[1, 1, 0, 0], [1, 0, 1, 0]], [both, only_first, only_second, neither], axis=1)
+
+
+@given(counts, st.integers(1, 10**6))
+def test_wilson_matches_scipy(hits, misses):
+    for k in (hits, misses):
+        expected = scipy.stats.binomtest(k, hits + misses).proportion_ci(method="wilson")
+        assert statistics.wilson(k, hits + misses) == pytest.approx(tuple(expected), abs=1e-12)
+
+
+@given(counts, st.integers(1, 300))
+def test_mcnemar_is_the_exact_binomial_test_of_the_disagreements(b, c):
+    assert statistics.mcnemar(b, c) == pytest.approx(scipy.stats.binomtest(b, b + c).pvalue, rel=1e-9)
+
+
+def test_mcnemar_by_hand():
+    assert statistics.mcnemar(1, 5) == pytest.approx(2 * (1 + 6) / 64)
+    assert statistics.mcnemar(0, 0) == 1
+
+
+def test_a_rate_of_nothing_is_unknown_and_not_zero():
+    assert statistics.rate([]) == (0, 0, None, None, None)
+    assert statistics.rate([1, 1, 1])[:3] == (3, 3, 1.0)
+
+
+@pytest.mark.parametrize(
+    ("table", "interval"), [((36, 12, 2, 0), (0.0569, 0.3404)), ((20, 12, 2, 16), (0.0562, 0.3292))]
+)
+def test_paired_interval_of_worked_tables(table, interval):
+    result = statistics.paired(*outcomes(*table))
+    assert result[:4] == (50, 12, 2, 0.2)
+    assert (result.low, result.high) == pytest.approx(interval, abs=5e-5)
+
+
+@given(counts, counts, counts, st.integers(1, 300))
+def test_swapping_the_policies_mirrors_the_difference(both, only_first, only_second, neither):
+    first, second = outcomes(both, only_first, only_second, neither)
+    forth, back = statistics.paired(first, second), statistics.paired(second, first)
+    assert -1 <= forth.low <= forth.difference <= forth.high <= 1
+    assert (back.low, back.high, back.p_value) == pytest.approx((-forth.high, -forth.low, forth.p_value))
+
+
+def test_paired_interval_covers_the_truth_about_95_times_in_100():
+    tables = np.random.default_rng(0).multinomial(100, [0.7, 0.15, 0.05, 0.1], size=1500)
+    results = [statistics.paired(*outcomes(*table)) for table in tables]
+    assert 0.935 < np.mean([result.low <= 0.1 <= result.high for result in results]) < 0.975
+
+
+@given(st.lists(st.integers(0, 30), min_size=1, max_size=300), st.sampled_from([50, 99]))
+def test_percentile_of_counts_matches_numpy(sample, percent):
+    expected = np.percentile(sample, percent, method="inverted_cdf")
+    assert statistics.percentile(Counter(sample), percent) == expected
