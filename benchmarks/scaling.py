@@ -60,8 +60,8 @@ def ring(players: int, count: int) -> tuple[Game, list[Floats]]:
     names = [f"car_{i}" for i in range(players)]
 
     def car(name: str, place: Floats) -> Player:
-        failure = AnyOf(*(Collision(name, other) for other in names if other != name))
-        failure |= Beyond(name, "phi", -math.pi / 6, math.pi / 6) | Beyond(name, "v", 0.0, 25.0)
+        crash = AnyOf(*(Collision(name, other) for other in names if other != name))
+        failure = crash | Beyond(name, "phi", -math.pi / 6, math.pi / 6) | Beyond(name, "v", 0.0, 25.0)
         target = Inside(name, Disk((-place[0], -place[1]), 2.0))
         return Player(name, Bicycle(2.413), target=target, failure=failure, radius=1.36)
 

@@ -34,7 +34,7 @@ model = Model(
 buoy = Disk(center=(-2.0, 20.0), radius=1.0, velocity=(1.0, 0.0))
 rock = Disk(center=(9.0, 16.0), radius=1.5)
 failure = Where(sandbank) | Near("boat", rock).named("rock") | Beyond("boat", "speed", low=0.0)
-game = Game([Player("boat", model, target=Inside("boat", buoy), failure=failure, radius=0.5)])
+game = Game([Player("boat", model, target=Inside("boat", buoy), failure=failure, radius=0.5)], name="river")
 
 plan = solve(game, [0.0, 0.0, math.pi / 2, 2.0], horizon=80)
 margins = game.margins(plan.states)
