@@ -18,7 +18,7 @@ from ra_envs.rendering.bodies import body, ghost
 from ra_envs.rendering.geometry import Bounds
 from ra_envs.rendering.marks import Fill, Label, Mark
 from ra_envs.rendering.scene import Scene
-from ra_envs.rendering.sets import point_of_failure
+from ra_envs.rendering.sets import find_touch
 from ra_envs.scenario import Scenario
 from ra_solvers.checks import MAX_HORIZON, finite_array, whole_number
 
@@ -114,7 +114,7 @@ def draw_trajectories(
                 ax, (body if step == shown[-1] else ghost)(player, own[step], colour, THINNER * point), BODIES
             )
     for index, step in failures.items():
-        x, y = point_of_failure(game, game.agents[index], joint[step], step)
+        x, y = find_touch(game, game.agents[index], joint[step], step).point
         size = 3.0 + 2.5 * linewidth
         ax.plot(
             x, y, "X", color=_rgb(palette.FAILURE), markersize=size, mec="white", mew=0.5, zorder=FAILURES

@@ -9,7 +9,7 @@ import typer
 ScenarioName = Annotated[
     str,
     typer.Argument(
-        metavar="[SCENARIO]", help="`obstacle_field`, `defensive_driving`, `intersection` or a TOML file."
+        metavar="SCENARIO", help="`obstacle_field`, `defensive_driving`, `intersection` or a TOML file."
     ),
 ]
 Size = Annotated[

@@ -63,8 +63,11 @@ class Canvas:
         if len(seen) >= 3:
             image = lettering(label.word, max(round(LABEL * self.unit), 5), label.colour, False, 2000)
             low, high = seen.min(axis=0), seen.max(axis=0)
+            across, down = (high - low).tolist()
+            if across < 1.15 * image.get_width() < down:
+                image = pygame.transform.rotate(image, 90)
             place = image.get_rect(center=((low + high) / 2).round().tolist())
-            if (high - low < place.size).any():
+            if across < 1.15 * place.width or down < 0.8 * place.height:
                 place.top = math.ceil(high[1] + self.unit)
             self.surface.blit(image, place)
 

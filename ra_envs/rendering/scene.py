@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -48,18 +48,14 @@ class Scene:
             yield from self._streets(0.0)
         yield from self._shapes(0.0, moving=False)
 
-    def changing(self, step: float, state: Floats, strayed: Collection[str] = ()) -> Iterator[Mark]:
-        """Yield the other marks, at a joint state. Those in `strayed` are shown where they may not go."""
+    def changing(self, step: float, state: Floats) -> Iterator[Mark]:
+        """Yield the other marks, at a joint state."""
         time = step * self.game.dt
         if self._ground_moves:
             yield from self._streets(time)
-        for index, player in enumerate(self.game.players):
-            colour = palette.agent_colour(self.game, index)
-            if player.name in strayed:
-                hidden = (s for s in sets.shapes(player.failure_region, player, None) if self._is_implied(s))
-                for shape in hidden:
-                    yield from _limit(geometry.outline(shape, time, self.within), colour)
-            if not self.scenario.text:  # a file can describe nothing that comes and goes, or has no shape
+        if not self.scenario.text:  # a file can describe nothing that comes and goes, or has no shape
+            for index, player in enumerate(self.game.players):
+                colour = palette.agent_colour(self.game, index)
                 yield from self._region(player.target_region, index, int(step), time, state, colour)
                 yield from self._region(player.failure_region, index, int(step), time, state, None)
         yield from self._shapes(time, moving=True)

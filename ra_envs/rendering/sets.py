@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -89,22 +90,30 @@ def traced(
     return polygons, [np.asarray(line) for line in contours.lines(0.0)]
 
 
-def point_of_failure(game: Game, agent: str, state: Floats, step: int) -> Floats:
+class Touch(NamedTuple):
+    """Where a body meets another, or a shape."""
+
+    depth: float  # m
+    point: Floats
+    shape: Shape | None = None
+
+
+def find_touch(game: Game, agent: str, state: Floats, step: int) -> Touch:
     """Find where a body touches what made an agent fail. Without a touch, give the middle of its body."""
     players = dict(zip(game.agents, game.players, strict=True))
     states = dict(zip(game.agents, (state[entries] for entries in game.state_slices), strict=True))
     disks = {name: disk_centres(player, states[name]) for name, player in players.items()}
-    touches = [(0.0, disks[agent].mean(axis=0))]  # depth, point
+    touches = [Touch(0.0, disks[agent].mean(axis=0))]
     for part in parts(players[agent].failure_region, step):
         if isinstance(part, Collision):
             radius, other = players[part.player].radius, players[part.other].radius
             for mine in disks[part.player]:
                 for apart in disks[part.other] - mine:
                     contact = mine + apart * radius / max(radius + other, 1e-12)
-                    touches.append((radius + other - float(np.hypot(*apart)), contact))
+                    touches.append(Touch(radius + other - float(np.hypot(*apart)), contact))
         elif isinstance(part, Near):
             reach = players[part.player].radius if part.distance is None else part.distance
             for mine in disks[part.player]:
                 contact = geometry.nearest_in(part.shape, step * game.dt, mine)
-                touches.append((reach - float(np.hypot(*(contact - mine))), contact))
-    return max(touches, key=lambda touch: touch[0])[1]
+                touches.append(Touch(reach - float(np.hypot(*(contact - mine))), contact, part.shape))
+    return max(touches, key=lambda touch: touch.depth)

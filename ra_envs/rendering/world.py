@@ -13,11 +13,12 @@ from ra_envs.rendering.geometry import Bounds
 from ra_envs.rendering.marks import Fill, Mark, Stroke
 from ra_envs.rendering.moment import Moment
 from ra_envs.rendering.scene import Scene, multiples, round_step
-from ra_envs.rendering.sets import point_of_failure
+from ra_envs.rendering.sets import find_touch
 from ra_envs.scenario import Scenario
 from ra_envs.trace import Trace
 
 STRIDE = 0.1  # of the view's longer side; it grows by these, so that it seldom has to
+CROSSED = 40.0  # points of an edge, to either side of a failure, that are marked
 EDGE = 16.0  # points between the frame and the arrow for a body that is out of view
 
 
@@ -53,8 +54,7 @@ def draw_ground(canvas: Canvas, scene: Scene) -> None:
 def draw_moment(canvas: Canvas, scene: Scene, moment: Moment) -> None:
     """Draw what moves, the trails, plans and bodies, and where agents failed."""
     game, state = moment.game, moment.states[-1]
-    strayed = [agent for agent, cause in moment.trace.causes.items() if cause.startswith("off ")]
-    canvas.draw(scene.changing(moment.position, state, strayed))
+    canvas.draw(scene.changing(moment.position, state))
     canvas.draw(_trails(moment, canvas.point))
     canvas.draw(_plans(moment, canvas.point))
     for index, (player, entries) in enumerate(zip(game.players, game.state_slices, strict=True)):
@@ -117,8 +117,15 @@ def _failures(canvas: Canvas, moment: Moment) -> None:
     trace, point = moment.trace, canvas.point
     marked: list[np.ndarray] = []
     for agent, step in trace.failed_at.items():
-        at = _inner(canvas).nearest(point_of_failure(moment.game, agent, trace.states[step], step))
+        touch = find_touch(moment.game, agent, trace.states[step], step)
+        if touch.shape:  # its edge may be one that no kerb shows, such as a lane's
+            x, y = touch.point
+            near = Bounds(x, x, y, y).padded(CROSSED * point, CROSSED * point)
+            outline = geometry.outline(touch.shape, step * moment.game.dt, near.padded(point, point))
+            for edge in geometry.clip_path(geometry.closed(outline), near):
+                canvas.line(edge, palette.FAILURE, 2.0)
+        at = _inner(canvas).nearest(touch.point)
         if all(np.hypot(*(at - other)) > point for other in marked):
             marked.append(at)
-            canvas.line(geometry.closed(geometry.circle(at, 15 * point)), palette.FAILURE, 1.6)
-            canvas.draw(cross(at, 5.5 * point, palette.FAILURE, 3.0))
+            canvas.line(geometry.closed(geometry.circle(at, 16 * point)), palette.FAILURE, 1.2)
+            canvas.draw(cross(at, 4.5 * point, palette.FAILURE, 2.6))
