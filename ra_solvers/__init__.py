@@ -7,6 +7,7 @@ from ra_solvers.mpc import MPCPolicy
 from ra_solvers.observation import Situation, read_situation
 from ra_solvers.plan import Plan, Status
 from ra_solvers.regions import AllOf, AnyOf, Beyond, Collision, During, Inside, Near, Region, Where
+from ra_solvers.safety_filter import SafetyFilter
 from ra_solvers.shapes import Box, Disk, HalfPlane
 from ra_solvers.solver import solve, solve_batch
 
@@ -32,6 +33,7 @@ __all__ = [
     "Plan",
     "Player",
     "Region",
+    "SafetyFilter",
     "Situation",
     "Status",
     "Where",

@@ -1,0 +1,203 @@
+"""The safety filter during one episode: a plan that stays safe, and the test of an action against it.
+
+The plan is TC's for the agent with its target removed, so it minimises J_t = max(g_t, J_{t+1}). It is
+sought in a game whose failure sets are padded, so that rounding and mild noise do not break it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ra_solvers import engine, presets
+from ra_solvers.checks import MAX_HORIZON, Floats
+from ra_solvers.engine import Task
+from ra_solvers.game import Game
+from ra_solvers.ilq.data import Strategy
+from ra_solvers.kernels.tables import BOUND, FAILURE, Records
+from ra_solvers.observation import Situation
+from ra_solvers.plan import Plan
+from ra_solvers.settings import check_settings, is_contested, make_options
+from ra_solvers.strays import infer_control
+
+ROUNDING = 2e-3  # always kept from failure: hundreds of times the error of a float32 position near 100 m
+BOUND_SHARE = 0.1  # of the clearance, kept from bounds on the state. All of it would forbid parking
+
+_SAFE = check_settings("tc", "robust", "safe")
+_CONVERGED = check_settings("tc", "robust", "converged")
+_ESCAPES = (presets.BRAKE, presets.LEFT, presets.RIGHT)
+_QUICK = presets.pack([presets.MEND, *(presets.MEND._replace(guess=g, radius=2.0) for g in _ESCAPES)])
+_THOROUGH = make_options(_SAFE, 1, False).attempts
+
+
+class PaddedGame(Game):
+    """A game whose failure sets are larger by a clearance."""
+
+    clearance: float
+
+    def __init__(self, game: Game, clearance: float) -> None:
+        self.__setstate__(game.__getstate__() | {"clearance": clearance})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        clauses, pieces = self.tables.clauses, self.tables.pieces
+        for first, stop in self.tables.margins[:, FAILURE].tolist():
+            for clause in clauses[first:stop]:
+                own = pieces[clause["first"] : clause["stop"]]
+                of_bound = -max(ROUNDING, BOUND_SHARE * self.clearance / clause["worth"])
+                pad = np.where(own["kind"] == BOUND, of_bound, max(ROUNDING, self.clearance))
+                own["reach"] += own["sign"] * pad
+
+
+class Backup:
+    """One agent's safe plan through one episode."""
+
+    def __init__(self, game: Game, padded: PaddedGame, player: int) -> None:
+        self.game, self.padded, self.player = game, padded, player
+        self.intervened = False  # at the last step
+        self.interventions = 0
+        self.iterations = 0  # of the last step
+        self._me = 1 << player
+        self._controls = game.action_controls(game.agents[player])
+        self._opponents = 0 if game.adversaries & self._me else game.adversaries
+        # Bodies without a speed, such as pedestrians, go on as they are by repeating their last control.
+        self._repeated = np.array(
+            [body != player and not game.players[body].model.speed for body in game.tables.controls["body"]]
+        )
+        self._drift = np.zeros(game.control_size)
+        self._last: Situation | None = None
+        self._strategy: Strategy | None = None  # from the step of `_last` on
+
+    @property
+    def plan(self) -> Plan | None:
+        """The last action and its continuation, judged by the exact margins."""
+        if self._last is None or self._strategy is None:
+            return None
+        return self._follow(self.game, self._last, self._strategy)
+
+    def continues(self, now: Situation) -> bool:
+        """Tell whether a situation can belong to the episode seen so far."""
+        last = self._last
+        if last is None:
+            return True
+        same_end = now.step + now.steps_left == last.step + last.steps_left
+        return same_end and (now.step > last.step or np.array_equal(now.state, last.state))
+
+    def filter(self, now: Situation, action: Floats) -> Floats:
+        """Return the action itself if a safe plan follows it, and otherwise the safe plan's action."""
+        game, given, first = self.game, self._remainder(now), self._strategy is None
+        self.interventions -= self.intervened and self._last is not None and now.step == self._last.step
+        self._last, self._strategy, self.intervened, self.iterations = now, None, False, 0
+        mine = game.owners(now.step)[self._controls] == self.player
+        if not now.steps_left or game.agents[self.player] in now.stopped or not mine.any():
+            return action
+        chosen, scale = self._controls[mine], game.control_scale[self._controls]
+        control = given.controls[0] - given.gains[0] @ (now.state - given.states[0])
+        control[chosen] = (action * scale)[mine]
+        self._strategy = self._continuation(now, control, given)
+        if self._strategy is not None:
+            return action
+        plan = self._safest(now, given, first)
+        self._strategy, self.intervened = engine.remainder(plan, now.step), True
+        self.interventions += 1
+        return np.where(mine, plan.controls[0, self._controls] / scale, action)
+
+    def _remainder(self, now: Situation) -> Strategy:
+        """Give what is left of the plan, to the horizon, with the others going on as they are."""
+        game, last, horizon = self.game, self._last, min(now.steps_left, MAX_HORIZON)
+        given = engine.allocate(game, horizon, 0).strategies
+        if last is not None and self._strategy is not None:
+            for room, old in zip(given, self._strategy, strict=True):
+                rest = old[now.step - last.step :][:horizon]
+                room[: len(rest)] = rest
+        if last is not None and now.step == last.step + 1 and self._repeated.any():
+            seen = infer_control(game, last.state, np.zeros(game.control_size), now.state)
+            self._drift = np.where(self._repeated, seen * game.control_scale, 0.0)
+        if len(game.players) > 1:
+            owners = game.owners((now.step + np.arange(horizon))[:, None])  # type: ignore[arg-type]
+            predicted = self._task(now).fixed >> owners & 1 == 1
+            np.copyto(given.controls, self._drift, where=predicted)
+            given.gains[predicted] = 0.0
+        return given
+
+    def _continuation(self, now: Situation, control: Floats, given: Strategy) -> Strategy | None:
+        """Search for a safe plan that begins with a joint control."""
+        state = self.game.rollout(now.state, control[None], stopped=now.stopped)[1]
+        if not np.isfinite(state).all():
+            return None
+        then = now._replace(state=state, step=now.step + 1, steps_left=len(given.controls) - 1)
+        if (
+            self.padded.margins(state[None], step=then.step, stopped=now.stopped).failure[self.player, 0]
+            > 0.0
+        ):
+            return None
+        rest = Strategy(*(rows[1:] for rows in given))
+        if then.steps_left:
+            plan = self._solve(self.padded, then, rest)
+            if not plan.safe[self.player]:
+                return None
+            rest = Strategy(plan.states[:-1], plan.controls, plan.gains)
+        first = now.state, control, np.zeros_like(given.gains[0])
+        return Strategy(*(np.concatenate([row[None], rows]) for row, rows in zip(first, rest, strict=True)))
+
+    def _safest(self, now: Situation, given: Strategy, first: bool) -> Plan:
+        """Keep the last plan while it has its clearance. Otherwise take the one that stays safe longest."""
+        best = self._solve(self.padded, now, given)
+        if best.safe[self.player]:
+            return best
+        safety = self._safety(now, best)
+        for plan in self._alternatives(now, given, first):
+            if (other := self._safety(now, plan)) > safety:
+                best, safety = plan, other
+            if safety[0] >= plan.horizon and (plan.horizon < len(given.controls) or safety[1] >= ROUNDING):
+                break
+        return best
+
+    def _alternatives(self, now: Situation, given: Strategy, first: bool) -> Iterator[Plan]:
+        """Give up the clearance, and then more and more of the horizon."""
+        if not self._is_contested(now):
+            yield self._follow(self.game, now, given)
+            yield self._solve(self.game, now, given)
+            if first:  # as hard as `solve` tries, so that a start that it can solve is never lost
+                yield self._solve(self.game, now, given, _THOROUGH)
+                controls = given.controls.copy()
+                controls[:, self._controls] = 0.0
+                yield self._solve(self.game, now, given._replace(controls=controls), _THOROUGH, True)
+        steps = len(given.controls)
+        while steps := steps // 2:
+            yield self._solve(self.padded, now._replace(steps_left=steps), given)
+
+    def _safety(self, now: Situation, plan: Plan) -> tuple[int, float]:
+        """Count the steps for which a plan is safe by the exact margins, and give its least clearance."""
+        margins = self.game.margins(plan.states[1:], step=now.step + 1, stopped=now.stopped)
+        failure = margins.failure[self.player]
+        return int(np.append(failure > 0.0, True).argmax()), -float(failure.max())
+
+    def _is_contested(self, now: Situation) -> bool:
+        moving = self._me | self._opponents & ~self.game.mask(now.stopped)
+        return bool(self._opponents) and is_contested(self.game, moving, now.step)
+
+    def _task(self, now: Situation) -> Task:
+        game, stopped = self.game, self.game.mask(now.stopped)
+        moving = self._me | (self._opponents & ~stopped if self._is_contested(now) else 0)
+        horizon = min(now.steps_left, MAX_HORIZON)
+        return Task(0, horizon, now.step, stopped, game.everyone & ~moving, self._me, self._me)
+
+    def _follow(self, game: Game, now: Situation, strategy: Strategy) -> Plan:
+        options = make_options(_SAFE._replace(max_iterations=0), 1, False)
+        task = self._task(now)._replace(fixed=game.everyone)
+        return engine.solve_one(game, now.state, task, options, strategy)[0]
+
+    def _solve(
+        self, game: Game, now: Situation, given: Strategy, attempts: Records = _QUICK, to_target: bool = False
+    ) -> Plan:
+        task, options = self._task(now), make_options(_SAFE, 1, False)._replace(attempts=attempts)
+        if self._is_contested(now):  # the first safe iterate would come before the adversary has moved
+            options = make_options(_CONVERGED, 2, True, bool(given.controls.any()))
+        plan = engine.solve_one(
+            game, now.state, task._replace(avoiding=0) if to_target else task, options, given
+        )[0]
+        self.iterations += plan.iterations
+        return plan
