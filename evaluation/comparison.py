@@ -106,7 +106,7 @@ def run(experiment: Experiment, *, default_workers: int, progress: bool) -> Resu
 
 
 def _default_folder(plan: Design) -> Path:
-    names = plan.manifest.settings["scenarios"]
+    names = plan.manifest.settings.scenarios
     stem = re.sub(r"\W+", "_", names[0], flags=re.ASCII)[:40] if len(names) == 1 else "comparison"
     return Path("results", f"{stem}-{plan.manifest.fingerprint()}")
 

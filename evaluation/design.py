@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import ra_envs
 from evaluation.experiment import DEFAULT_EPISODES, Experiment
-from evaluation.manifest import Cell, Manifest, code_digest, digest, package_versions
+from evaluation.manifest import Cell, Manifest, Settings, code_digest, digest, package_versions
 from evaluation.options import Value
 from evaluation.policies import make_team
 from evaluation.specs import SOLVER_OPTIONS, SOLVERS, move_paths, parse_team, with_solver_options
@@ -168,13 +168,15 @@ def design(experiment: Experiment) -> Design:
             if files != digest([]):
                 digests[f"the policy {cell.policy}"] = files
 
-    settings = experiment.model_dump(include={"policies", "roles", "sweep", "options"})
-    settings |= {
-        "scenarios": list(texts),
-        "disturbances": list(dict.fromkeys(cell.disturbance for cell in cells)),
-        "options": dict(sorted(experiment.options.items())),
-        "starts": None if starts is None else _STARTS,
-    }
+    settings = Settings(
+        scenarios=list(texts),
+        policies=experiment.policies,
+        roles=experiment.roles,
+        disturbances=list(dict.fromkeys(cell.disturbance for cell in cells)),
+        sweep=experiment.sweep,
+        options=dict(sorted(experiment.options.items())),
+        starts=None if starts is None else _STARTS,
+    )
     manifest = Manifest(
         settings=settings,
         seed=experiment.seed,

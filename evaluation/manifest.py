@@ -48,11 +48,23 @@ class Cell(pydantic.BaseModel, frozen=True):
         return self.scenario, self.disturbance, " ".join(format_settings(self.sweep))
 
 
+class Settings(pydantic.BaseModel, frozen=True):
+    """What was asked for, as `compare` names it."""
+
+    scenarios: list[str]
+    policies: list[str]  # empty for each scenario's default
+    roles: dict[str, list[str]]
+    disturbances: list[str]
+    sweep: dict[str, list[Value]]
+    options: dict[str, Value]
+    starts: str | None
+
+
 class Manifest(pydantic.BaseModel, frozen=True):
     """The content of experiment.json."""
 
     format: int = FORMAT
-    settings: dict[str, Any]  # as `compare` names them
+    settings: Settings
     seeds: str = SEEDS
     seed: int
     episodes: Annotated[int, pydantic.Field(ge=1, le=MAX_EPISODES)]  # of each cell
@@ -62,7 +74,7 @@ class Manifest(pydantic.BaseModel, frozen=True):
 
     def _identity(self) -> dict[str, Any]:
         decisive = {f"the version of {name}": self.versions.get(name) for name in _DECISIVE}
-        return self.settings | {"seed": self.seed, "episodes": self.episodes} | decisive
+        return self.settings.model_dump() | {"seed": self.seed, "episodes": self.episodes} | decisive
 
     def differences(self, stored: Manifest) -> list[str]:
         """Say why episodes of this experiment cannot join those of a stored one."""

@@ -8,6 +8,7 @@ import importlib
 import importlib.util
 import inspect
 import os
+import random
 import re
 import sys
 from collections.abc import Callable
@@ -32,23 +33,41 @@ class Policy(Protocol):
     def predict(self, observation: Any, *, deterministic: bool = True) -> tuple[Any, Any]: ...
 
 
-class _FunctionPolicy:
-    """Gives a function from an observation to an action the interface of a policy."""
+class _UsersPolicy:
+    """Gives a user's function or object the whole interface of a policy, and makes its draws repeatable."""
 
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self.function = function
+    def __init__(self, target: Any, actions: Any) -> None:
+        self.target, self._actions = target, actions
+        self._predict = getattr(target, "predict", None)
+        parameters = inspect.signature(self._predict).parameters if self._predict else {}
+        takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+        self._keywords = {"state", "episode_start", "deterministic"} if takes_any else set(parameters)
 
     def __getattr__(self, name: str) -> Any:
-        if name in ("reset", "seed"):
-            return getattr(self.function, name)
+        if name in ("reset", "plan", "iterations", "intervened"):
+            return getattr(self.target, name)
         raise AttributeError(name)
+
+    def seed(self, seed: int) -> None:
+        """Seed each source that such code commonly draws from, so that any worker plays an episode alike."""
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002
+        self._actions.seed(seed)
+        if callable(getattr(self.target, "seed", None)):
+            self.target.seed(seed)
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
-    ) -> tuple[Any, None]:
+    ) -> tuple[Any, Any]:
+        if self._predict:
+            given = {"state": state, "episode_start": episode_start, "deterministic": deterministic}
+            known = {
+                name: given[name] for name in given if name in self._keywords and given[name] is not None
+            }
+            return self._predict(observation, **known)
         if np.ndim(observation) > 1:
-            return np.array([self.function(row) for row in observation]), None
-        return self.function(observation), None
+            return np.array([self.target(row) for row in observation]), None
+        return self.target(observation), None
 
 
 def make_policy(spec: str, env: Any, agent: str) -> Policy:
@@ -138,15 +157,18 @@ def _import(source: str) -> ModuleType:
         raise InputError(f"cannot import the policy {source!r}: {describe(error)}") from error
 
 
-def _is_factory(target: Callable[..., Any]) -> bool:
-    """Tell `make(env, agent)` and `make()` from `act(observation)`."""
-    if inspect.isclass(target):
-        return True
-    if not inspect.isfunction(target) and not isinstance(target, functools.partial):
-        return False
-    parameters = list(inspect.signature(target).parameters.values())
-    required = [p for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
-    return not parameters or len(required) > 1 or parameters[0].name == "env"
+def _factory_arguments(target: Any) -> int | None:
+    """Count how many of (env, agent) a class or a factory takes. Give None for `act(observation)`."""
+    if not (inspect.isclass(target) or inspect.isroutine(target) or isinstance(target, functools.partial)):
+        return None
+    try:
+        parameters = list(inspect.signature(target).parameters.values())
+    except ValueError:  # compiled code may not tell
+        return 0 if inspect.isclass(target) else None
+    positional = [p for p in parameters if p.kind < p.VAR_POSITIONAL]
+    count = sum(p.default is p.empty or p.name in ("env", "agent") for p in positional)
+    acts = parameters and count < 2 and parameters[0].name != "env" and not inspect.isclass(target)
+    return None if acts else count
 
 
 def _users_policy(source: str, env: Any, agent: str) -> Policy:
@@ -156,15 +178,13 @@ def _users_policy(source: str, env: Any, agent: str) -> Policy:
             public = [entry for entry in dir(target) if not entry.startswith("_")]
             raise InputError(f"in the policy {source!r}: {unknown('name', name, public)}")
         target = getattr(target, name)
-    if _is_factory(target):
+    if (count := _factory_arguments(target)) is not None:
         try:
-            target = target(*(env, agent)[: len(inspect.signature(target).parameters)])
+            target = target(*(env, agent)[:count])
         except (Exception, SystemExit) as error:
             raise InputError(f"cannot build the policy {source!r} for {agent}: {describe(error)}") from error
-    if hasattr(target, "predict"):
-        return target
-    if callable(target):
-        return _FunctionPolicy(target)
+    if callable(getattr(target, "predict", target)):
+        return _UsersPolicy(target, env.action_space(agent))
     raise InputError(
         f"the policy {source!r} gave {type(target).__name__}; expected an object with predict(), "
         "a function act(observation), or a function make(env, agent) that returns either"

@@ -6,6 +6,7 @@ import contextlib
 import logging
 import multiprocessing
 import os
+import random
 import signal
 import threading
 import time
@@ -13,6 +14,8 @@ from collections.abc import Callable, Iterator
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from evaluation.cli import RunError
 from ra_solvers import InputError
@@ -38,14 +41,19 @@ def count_cores() -> int:
 
 @contextlib.contextmanager
 def this_process() -> Iterator[Pool]:
-    """Run each call at once."""
+    """Run each call at once. The global generators, which users' policies reseed, are put back afterwards."""
 
     def submit(function: Callable[..., Any], *arguments: Any) -> futures.Future[Any]:
         future = futures.Future[Any]()
         future.set_result(function(*arguments))
         return future
 
-    yield Pool(submit, lambda: 1)
+    states = random.getstate(), np.random.get_state()  # noqa: NPY002
+    try:
+        yield Pool(submit, lambda: 1)
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])  # noqa: NPY002
 
 
 def _serve(lifeline: Any) -> None:
@@ -124,5 +132,12 @@ def dask_cluster(address: str) -> Iterator[Pool]:
         raise RunError(f"the same episodes killed several workers of {address}. {RESUME}") from None
     except (futures.CancelledError, OSError):
         raise RunError(f"the connection to the scheduler {address} was lost. {RESUME}") from None
+    except (ImportError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and "deserializ" not in str(error):
+            raise
+        raise RunError(
+            f"the cluster at {address} cannot load the work ({str(error).strip().splitlines()[0]}); install "
+            "reach-avoid-games with the extra 'cluster' for the scheduler and for every worker"
+        ) from None
     finally:
         client.close()

@@ -123,7 +123,7 @@ class Folder:
 
     def __init__(self, path: Path, manifest: Manifest) -> None:
         self.path, self.manifest = path, manifest
-        swept = list(manifest.settings["sweep"])
+        swept = list(manifest.settings.sweep)
         names = ["scenario", "disturbance", *(csv_text(f"sweep.{name}") for name in swept), "policy"]
         self._header = [*names, "episode", "agent", *COLUMNS]
         self._keys = [

@@ -182,7 +182,7 @@ def summarise(folder: Folder, results: list[Played]) -> Summary:
     manifest = folder.manifest
     return {
         "format": FORMAT,
-        "settings": manifest.settings,
+        "settings": manifest.settings.model_dump(),
         "seed": manifest.seed,
         "versions": manifest.versions,
         "episodes_planned": manifest.episodes * len(results),

@@ -14,7 +14,6 @@ from evaluation.reporting import tables
 from evaluation.reporting.charts import title_of
 from evaluation.reporting.figures import Figures
 from evaluation.reporting.trajectories import COLOURS
-from evaluation.specs import parse_team
 from evaluation.summary import RATES, Summary
 
 MAX_DETAILED = 200  # results, and pairs of them, that get more than a row of the first table
@@ -33,7 +32,7 @@ def p_value(value: float) -> str:
 def verdict(results: list[Summary], pairs: list[Summary]) -> str:
     """Say which policy was safe after the target most often, and whether the next can be told from it."""
     played = [result for result in results if result["episodes"]]
-    if len(played) < 2 or _opponents_differ(results):
+    if len(played) < 2 or tables.opponents_differ(results):
         return ""
     best, second = sorted(played, key=lambda result: -result["team"]["safe_after_target"]["rate"])[:2]
     names = best["policy"], second["policy"]
@@ -45,28 +44,14 @@ def verdict(results: list[Summary], pairs: list[Summary]) -> str:
     test = pair["team"]["safe_after_target"]
     evidence = f"(p {p_value(test['p_value'])})"
     if test["p_value"] >= SIGNIFICANT:
-        return f"{names[0]} and {names[1]} lead, and these episodes do not tell them apart {evidence}."
+        return f"These episodes do not tell apart the two safest, {names[0]} and {names[1]} {evidence}."
     lead = tables.percent(abs(test["difference"]))
     return f"{names[0]} is safest after the target, {lead} points above {names[1]} {evidence}."
 
 
-def _teams(results: list[Summary]) -> list[dict[str, str]]:
-    teams = (parse_team(result["policy"], list(result["agents"])) for result in results)
-    return [{agent: str(spec) for agent, spec in team.items()} for team in teams]
-
-
-def _opponents_differ(results: list[Summary]) -> bool:
-    """Tell whether the policies met different adversaries, so that their rates do not rank them."""
-    members = results[0]["team"]["members"]
-    return (
-        len({tuple(spec for agent, spec in team.items() if agent not in members) for team in _teams(results)})
-        > 1
-    )
-
-
 def cross_play(results: list[Summary]) -> dict[str, Any] | None:
     """Arrange results as a matrix, if they are every pairing of two agents' policies."""
-    teams = _teams(results)
+    teams = tables.teams_of(results)
     choices = {agent: list(dict.fromkeys(team[agent] for team in teams)) for agent in teams[0]}
     varied = [agent for agent, policies in choices.items() if len(policies) > 1]
     if len(varied) != 2:
@@ -101,7 +86,7 @@ def render(summary: Summary, figures: Figures) -> str:
         summary=summary,
         conditions=conditions,
         verdicts={title: verdict(group, pairs.get(title, [])) for title, group in conditions.items()},
-        unranked={title for title, group in conditions.items() if _opponents_differ(group)},
+        unranked={title for title, group in conditions.items() if tables.opponents_differ(group)},
         matrices={title: matrix for title, group in conditions.items() if (matrix := cross_play(group))},
         pairs=_grouped(comparisons[:MAX_DETAILED]),
         detailed=_grouped(results[:MAX_DETAILED]),

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from rich.text import Text
 
 from evaluation.options import format_value, one_line
+from evaluation.specs import parse_team
 from evaluation.summary import RATES, Summary
 
 CAPTION = (
@@ -63,6 +64,18 @@ def milliseconds(times: Summary | None) -> str:
     return " / ".join(f"{float(f'{times[key]:.2g}'):g}" for key in ("median", "p99")) if times else "n/a"
 
 
+def teams_of(results: list[Summary]) -> list[dict[str, str]]:
+    """Give each result's policy for each agent."""
+    teams = (parse_team(result["policy"], list(result["agents"])) for result in results)
+    return [{agent: str(spec) for agent, spec in team.items()} for team in teams]
+
+
+def opponents_differ(results: list[Summary]) -> bool:
+    """Tell whether a scenario's policies met different adversaries, so that their rates do not rank them."""
+    adversaries = [agent for agent in results[0]["agents"] if agent not in results[0]["team"]["members"]]
+    return len({tuple(team[agent] for agent in adversaries) for team in teams_of(results)}) > 1
+
+
 def results_table(summary: Summary) -> Table:
     """Lay out the team's rates, a row for each policy under each condition."""
     results = summary["results"]
@@ -83,22 +96,29 @@ def results_table(summary: Summary) -> Table:
     ]
     header = [*names, "episodes", *errors, *RATES.values(), "ms p50 / p99"]
     caption = CAPTION + " An episode with an error counts as not reached." * len(errors)
+    for scenario, group in itertools.groupby(results, lambda result: result["scenario"]):
+        if opponents_differ(list(group)):
+            caption += (
+                f" In {one_line(scenario)} the adversary differs from row to row, so the rows are no ranking."
+            )
     if (played := summary["episodes_played"]) < (planned := summary["episodes_planned"]):
         caption += f" Unfinished: {played:,} of {planned:,} episodes."
     lines = [[one_line(cell) for cell in row] for row in (header, *rows)]
     return Table(lines[0], lines[1:], len(names), caption)
 
 
+def _markdown_text(text: str) -> str:
+    return re.sub(r"[\\`*<>|&~$\[\]]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)  # within a word, _ is plain
+
+
 def markdown(table: Table) -> str:
     """Write a GitHub table."""
 
     def line(cells: list[str]) -> str:
-        special = r"[\\`*<>|&~$\[\]]|(?<![^\W_])_|_(?![^\W_])"  # within a word, _ means nothing
-        names = [re.sub(special, r"\\\g<0>", cell) for cell in cells[: table.names]]
-        return f"| {' | '.join([*names, *cells[table.names :]])} |\n"
+        return f"| {' | '.join([*map(_markdown_text, cells[: table.names]), *cells[table.names :]])} |\n"
 
     rule = "|" + "---|" * table.names + "--:|" * (len(table.header) - table.names) + "\n"
-    return line(table.header) + rule + "".join(map(line, table.rows)) + f"\n{table.caption}\n"
+    return line(table.header) + rule + "".join(map(line, table.rows)) + f"\n{_markdown_text(table.caption)}\n"
 
 
 def latex(table: Table) -> str:

@@ -1,0 +1,180 @@
+"""`compare`: its rows against a plain step loop, and its summary against its rows."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+import scipy.stats
+
+import ra_envs
+from evaluation import compare
+from ra_envs.drivers import ScriptedPolicy
+from ra_solvers import InputError, MPCPolicy
+
+pytestmark = pytest.mark.usefixtures("home", "no_figures")
+
+OBSTACLES = np.array([(9, 25, 4.5), (20, 35, 3), (6.5, 50, 3), (-4, 33, 2), (-5, 44, 2), (2.5, 50, 2)])
+
+
+def by_hand(make_policy, seed):
+    """Play `obstacle_field` and judge it from the scenario's numbers alone."""
+    env = ra_envs.parallel_env("obstacle_field", disturbance="strong")
+    policy, (observations, _) = make_policy(env, "car_0"), env.reset(seed=seed)
+    states, effort = [env.state()], 0.0
+    while env.agents:
+        action, _ = policy.predict(observations["car_0"])
+        observations, *_ = env.step({"car_0": action})
+        states.append(env.state())
+        effort += 0.1 * float(np.sum(np.clip(action, -1, 1) ** 2))
+    x, y, _, phi, v = np.array(states).T
+    gaps = np.hypot(x[:, None] - OBSTACLES[:, 0], y[:, None] - OBSTACLES[:, 1]) - OBSTACLES[:, 2] - 1.36
+    bad = (gaps.min(axis=1) < 0) | (abs(phi) > math.radians(30)) | (v < 0) | (v > 25)
+    inside = (np.hypot(x - 6, y - 40) <= 2) & ~np.logical_or.accumulate(bad)
+    return {
+        "reached": inside.any(),
+        "safe_after_target": inside.any() and not bad.any(),
+        "failure_time": 0.1 * bad.argmax() if bad.any() else math.nan,
+        "time_to_target": 0.1 * inside.argmax() if inside.any() else math.nan,
+        "least_clearance": gaps.min(),
+        "control_effort": effort,
+        "decisions": len(states) - 1,
+    }
+
+
+def test_rows_match_a_plain_step_loop(rows_of):
+    results = compare("obstacle_field", ["pp", "scripted"], disturbances="strong", episodes=10, seed=3)
+    makers = {"pp": lambda env, agent: MPCPolicy(env, agent, "pp"), "scripted": ScriptedPolicy}
+    rows = rows_of(results.folder)
+    assert [(row["policy"], int(row["episode"])) for row in rows] == [
+        (p, i) for p in makers for i in range(10)
+    ]
+    for row in rows:
+        expected = by_hand(makers[row["policy"]], 3 * 2**32 + int(row["episode"]))
+        found = {name: float(row[name] or "nan") for name in expected}
+        assert found == pytest.approx({k: float(v) for k, v in expected.items()}, rel=1e-4, nan_ok=True)
+        assert bool(row["iterations"]) == (row["policy"] == "pp")
+    assert len({(row["reached"], row["safe_after_target"]) for row in rows}) == 3
+
+
+def test_summary_matches_the_rows(rows_of):
+    results = compare("intersection", ["scripted", "tc:replan_every=never"], disturbances="mild", episodes=8)
+    summary, rows = results.summary, rows_of(results.folder)
+    assert json.loads((results.folder / "summary.json").read_text()) == summary
+    reached, safe = (
+        np.reshape([row[k] == "1" for row in rows], (2, 8, 3)) for k in ("reached", "safe_after_target")
+    )
+    assert (safe.any(axis=2) != safe.all(axis=2)).any()
+    for policy, result in enumerate(summary["results"]):
+        for stats, agents in [(result["team"], [0, 1, 2]), (result["agents"]["car_1"], [1])]:
+            there, sound = (flags[policy][:, agents].all(axis=1).sum() for flags in (reached, safe))
+            counts = {
+                "reached": (there, 8),
+                "safe_after_target": (sound, 8),
+                "safe_among_reached": (sound, there),
+            }
+            for name, (hits, total) in counts.items():
+                interval = scipy.stats.binomtest(hits, total).proportion_ci(method="wilson")
+                assert list(stats[name].values()) == pytest.approx([hits, total, hits / total, *interval])
+        own = rows[24 * policy : 24 * (policy + 1)]
+        assert result["team"]["decision_time_ms"]["count"] == sum(int(row["decisions"]) for row in own)
+        assert sum(result["agents"]["car_0"]["causes"].values()) == sum(r["failed"] == "1" for r in own[::3])
+    first, second = safe.all(axis=2)
+    test = summary["comparisons"][0]["team"]["safe_after_target"]
+    assert (test["only_first"], test["only_second"]) == (sum(first & ~second), sum(second & ~first))
+
+
+def test_clearance_between_bodies_and_an_adversary_outside_the_team(home, rows_of):
+    names = ra_envs.make_game("defensive_driving").state_names
+    # Parked nose to nose in the middle of the road: the front disks are 4 m apart.
+    start = [5.7, 5, math.pi / 2, 0, 0, 5.7, 17, -math.pi / 2, 0, 0]
+    (home / "starts.csv").write_text(f"{','.join(names)}\n{','.join(map(str, start))}\n")
+    results = compare("defensive_driving", "mine:coast", starts="starts.csv", options={"handover": False})
+    assert [float(row["least_clearance"]) for row in rows_of(results.folder)] == pytest.approx([1.28, 2.7])
+    assert results.summary["results"][0]["team"]["members"] == ["ego_0"]
+
+
+def test_sweeps_roles_and_scenarios_multiply(rows_of):
+    results = compare(
+        ["obstacle_field", "defensive_driving"],
+        ["tc:max_iterations=5", "random"],
+        sweep={"t_react": np.array([0, 20]), "replan_every": [1, "never"]},
+        options={"horizon": 6},
+        episodes=1,
+    )
+    rows = [
+        row for row in rows_of(results.folder) if row["agent"] != "oncoming_0" and row["policy"] != "random"
+    ]
+    assert [(row["sweep.t_react"], row["sweep.replan_every"]) for row in rows] == [
+        (t_react, period) for t_react in ("", "0", "20") for period in ("1", "never")
+    ]
+    assert {row["horizon"] for row in rows} == {"6"}
+    assert int(rows[0]["iterations"]) > 5 >= int(rows[1]["iterations"])
+
+    roles = {"ego_0": ["random", "scripted"], "oncoming_0": ["random", "mine:coast"]}
+    results = compare("defensive_driving", roles=roles, episodes=1)
+    rows = {row["policy"]: row for row in rows_of(results.folder)}
+    assert list(rows) == [f"ego_0={a},oncoming_0={b}" for a in roles["ego_0"] for b in roles["oncoming_0"]]
+    assert "Cross-play" in (results.folder / "report.html").read_text()
+
+
+def test_a_broken_policy_is_recorded_and_stays_in_the_denominator(rows_of, capsys):
+    results = compare("obstacle_field", "mine:shaky", episodes=20)
+    scenario, rows = ra_envs.load_scenario("obstacle_field"), rows_of(results.folder)
+    for row in rows:
+        px = scenario.sample_start(int(row["episode"]))[0][0]
+        assert ("ValueError" in row["error"], "NaN" in row["error"]) == (px < 0, px > 20)
+    result = results.summary["results"][0]
+    assert 0 < result["errors"] == sum(bool(row["error"]) for row in rows) < 20
+    assert result["team"]["reached"]["total"] == 20
+    assert "ValueError: &lt;b&gt;no&lt;/b&gt;" in (results.folder / "report.html").read_text()
+    results.show()
+    assert f"broke off {result['errors']} of 20 episodes" in capsys.readouterr().out
+
+
+def test_a_function_may_be_given_itself_and_the_callers_generator_is_left_alone(home, monkeypatch, rows_of):
+    monkeypatch.syspath_prepend(home)
+    import mine
+
+    before = np.random.get_state()[1].copy()  # noqa: NPY002
+    given = compare("obstacle_field", [mine.wander], episodes=2, out="a")
+    np.testing.assert_array_equal(np.random.get_state()[1], before)  # noqa: NPY002
+    assert rows_of(given.folder) == rows_of(compare("obstacle_field", "mine:wander", episodes=2).folder)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"scenarios": "obstacle_feild"}, "Did you mean 'obstacle_field'"),
+        ({"scenarios": ["intersection"] * 2}, "two scenarios are named"),
+        ({"policies": "scriptd"}, "Did you mean 'scripted'"),
+        ({"policies": ["pp", "pp"]}, "lists obstacle_field, none, pp twice"),
+        ({"policies": []}, "policies: expected at least one"),
+        ({"policies": [lambda observation: 0]}, "top level of a module"),
+        ({"policies": "tc:replan_every=0"}, "replan_every is 0"),
+        ({"policies": [f"tc:max_iterations={n}" for n in range(65)]}, "at most 64"),
+        ({"roles": {"car_1": ["pp"]}}, "unknown agent 'car_1'"),
+        ({"disturbances": "mlid"}, "Did you mean 'mild'"),
+        ({"episodes": 0}, "episodes: found 0"),
+        ({"episodes": 2.5}, "episodes: found 2.5"),
+        ({"episodes": 10**6, "sweep": {"horizon": range(1, 12)}}, "at most 10,000,000"),
+        ({"seed": -1}, "seed: found -1"),
+        ({"workers": 0}, "workers: found 0"),
+        ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "one or the other"),
+        ({"sweep": {"t_react": [0]}}, "unknown option 't_react'"),
+        ({"sweep": {"horizon": [10, 0]}}, "horizon"),
+        ({"sweep": {"horizon": range(1, 100), "dt": range(1, 100)}}, "at most 2,000"),
+        ({"sweep": {"dt": [math.nan]}}, "finite number"),
+        ({"sweep": {"seed": [0, 1]}}, "seed is not an option"),
+        ({"sweep": {"dt": [0.1]}, "options": {"dt": 0.2}}, "both set and swept"),
+        ({"policies": "random", "sweep": {"replan_every": [1, 5]}}, "would change nothing"),
+        ({"scenarios": None, "starts": "mine.py"}, "name the scenario"),
+        ({"starts": "absent.csv"}, "cannot read absent.csv"),
+        ({"out": "mine.py"}, "is a file"),
+    ],
+)
+def test_bad_settings_are_named_before_anything_is_written(home, settings, message):
+    with pytest.raises(InputError) as error:
+        compare(**{"scenarios": "obstacle_field", "policies": "tc"} | settings)
+    assert message in str(error.value)
+    assert not (home / "results").exists()
