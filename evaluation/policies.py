@@ -11,7 +11,6 @@ import os
 import random
 import re
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Protocol

@@ -160,7 +160,7 @@ def test_a_function_may_be_given_itself_and_the_callers_generator_is_left_alone(
         ({"episodes": 10**6, "sweep": {"horizon": range(1, 12)}}, "at most 10,000,000"),
         ({"seed": -1}, "seed: found -1"),
         ({"workers": 0}, "workers: found 0"),
-        ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "one or the other"),
+        ({"workers": 2, "scheduler": "unused://"}, "one or the other"),
         ({"sweep": {"t_react": [0]}}, "unknown option 't_react'"),
         ({"sweep": {"horizon": [10, 0]}}, "horizon"),
         ({"sweep": {"horizon": range(1, 100), "dt": range(1, 100)}}, "at most 2,000"),

@@ -39,7 +39,7 @@ def expected(home, no_figures, rows_of):
 
 def test_a_killed_run_resumes(home, expected, rows_of, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(evaluation.__file__).parents[1]))
-    script = f"from evaluation import compare, comparison; comparison.MAX_BATCH = 1; compare(**{SETTINGS}, out='out')"
+    script = f"from evaluation import comparison as c; c.MAX_BATCH = 1; c.compare(**{SETTINGS}, out='out')"
     assert subprocess.run([sys.executable, "-c", script]).returncode == -signal.SIGKILL
     assert rows_of(home / "out") == expected[:15]
     assert report("out").summary["episodes_played"] == 15
