@@ -10,6 +10,7 @@ from ra_envs.scenario import Scenario
 from ra_envs.scenarios import SCENARIOS, Source, load_scenario, make_game, parse_scenario
 from ra_envs.trace import Trace
 from ra_envs.world import Transition
+from ra_envs.wrappers import SafetyFilterWrapper
 
 if TYPE_CHECKING:
     from ra_envs.parallel import ReachAvoidAECEnv, ReachAvoidParallelEnv
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = [
     "SCENARIOS",
     "Disturbance",
+    "SafetyFilterWrapper",
     "Scenario",
     "Trace",
     "Transition",
