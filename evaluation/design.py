@@ -150,7 +150,7 @@ def design(experiment: Experiment) -> Design:
         env = None
         for cell in group:
             files = team_digest(cell.spec, cell.agents)
-            team = move_paths(cell.spec, here)
+            team = move_paths(cell.spec, here, cell.agents)
             jobs.append(
                 Job(
                     texts[cell.scenario],

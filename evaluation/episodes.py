@@ -131,4 +131,6 @@ class Episode:
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise InputError(f"predict() returned {type(answer).__name__}; expected (action, state)")
         action, self._memories[agent] = answer
+        if action is None:
+            raise InputError("the action is None; expected numbers in [-1, 1]")
         return finite_array("the action", action, self.env.action_space(agent).shape)

@@ -44,6 +44,17 @@ def _listed(value: Any) -> list[Any]:
     return values
 
 
+def _dotted(table: Any) -> Any:
+    """Undo TOML's reading of `agents.car_0.wheelbase = 3` as tables within tables."""
+    if not isinstance(table, Mapping):
+        return table
+    flat = {}
+    for name, value in table.items():
+        inner = _dotted(value) if isinstance(value, Mapping) else None
+        flat |= {f"{name}.{key}": entry for key, entry in inner.items()} if inner else {name: value}
+    return flat
+
+
 Text = Annotated[str, Field(min_length=1), BeforeValidator(_text)]
 PolicyText = Annotated[Text, BeforeValidator(lambda policy: name_of(policy) if callable(policy) else policy)]
 Setting = Annotated[Any, BeforeValidator(_value)]
@@ -58,8 +69,10 @@ class Experiment(pydantic.BaseModel):
     policies: Annotated[list[PolicyText], BeforeValidator(_listed)] = []
     roles: dict[str, Annotated[list[PolicyText], BeforeValidator(_listed)]] = {}
     disturbances: Annotated[list[Text], BeforeValidator(_listed)] = []
-    sweep: dict[str, Annotated[list[Setting], BeforeValidator(_listed)]] = {}
-    options: dict[str, Setting] = {}
+    sweep: Annotated[
+        dict[str, Annotated[list[Setting], BeforeValidator(_listed)]], BeforeValidator(_dotted)
+    ] = {}
+    options: Annotated[dict[str, Setting], BeforeValidator(_dotted)] = {}
     episodes: Annotated[int, Field(ge=1, le=MAX_EPISODES), BeforeValidator(_value)] | None = None
     seed: Annotated[int, Field(ge=0, le=MAX_SEED), BeforeValidator(_value)] = 0
     starts: Text | None = None

@@ -92,9 +92,10 @@ def _build(spec: Spec, env: Any, agent: str) -> Policy:
     elif CODE.fullmatch(spec.source):
         policy = _users_policy(spec.source, env, agent)
     else:
+        source = spec.source if spec.source in LEARNED else _saved(spec.source)
         from evaluation.learning import load_policy
 
-        policy = load_policy(spec.source if spec.source in LEARNED else _saved(spec.source), env, agent)
+        policy = load_policy(source, env, agent)
     return ra_solvers.SafetyFilter(policy, env, agent) if spec.filtered else policy
 
 
@@ -114,6 +115,10 @@ def _saved(source: str) -> Path:
     )
 
 
+def _execute(module: ModuleType, path: Path, content: bytes) -> None:
+    exec(compile(content, path, "exec", dont_inherit=True), vars(module))
+
+
 @functools.cache
 def _run_file(path: Path, content: bytes) -> ModuleType:
     """Import a file, once for each content that it has had: notebooks and Dask workers outlive edits."""
@@ -124,17 +129,18 @@ def _run_file(path: Path, content: bytes) -> ModuleType:
     found = importlib.util.spec_from_file_location(name, path)
     assert found is not None
     module = sys.modules[name] = importlib.util.module_from_spec(found)
-    exec(compile(content, path, "exec", dont_inherit=True), vars(module))
+    _execute(module, path, content)
     return module
 
 
 def _import_module(name: str) -> ModuleType:
     importlib.invalidate_caches()
     module = importlib.import_module(name)
-    if name != "__main__" and (file := _file_of(module)):
+    if name != "__main__" and (file := _file_of(module)) and file.suffix == ".py":
         content = file.read_bytes()
         if _IMPORTED.setdefault(name, content) != content:
-            module, _IMPORTED[name] = importlib.reload(module), content
+            _execute(module, file, content)  # `reload` would trust bytecode written in the same second
+            _IMPORTED[name] = content
     return module
 
 

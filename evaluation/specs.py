@@ -67,10 +67,11 @@ def _parse_roles(text: str, agents: Sequence[str]) -> dict[str, Spec]:
     roles: list[list[str]] = []
     for piece in text.split(","):
         name, equals, rest = (part.strip() for part in piece.partition("="))
-        among_options = bool(roles) and roles[-1][1].partition(":")[0] in SOLVERS and ":" in roles[-1][1]
+        last = roles[-1][1] if roles else ""
+        continues = last.startswith(tuple(f"{solver}:" for solver in SOLVERS)) or re.search(r"[/\\]", last)
         if equals and name in agents:
             roles.append([name, rest])
-        elif equals and re.fullmatch(r"\w+", name) and not among_options:
+        elif equals and re.fullmatch(r"\w+", name) and not continues:
             raise unknown("agent", name, agents)
         elif roles:
             roles[-1][1] += f",{piece}"
@@ -108,10 +109,10 @@ def _format_roles(roles: Mapping[str, Spec]) -> str:
     return ",".join(f"{role}={spec}" if role else str(spec) for role, spec in roles.items())
 
 
-def move_paths(text: str, folder: Path) -> str:
+def move_paths(text: str, folder: Path, agents: Sequence[str] | None = None) -> str:
     """Rewrite a team that was written in another folder, so that it names the same files from here."""
-    named = [name for name in re.findall(r"(?:^|,)\s*([^,=:/\\]+?)\s*=", text) if name not in SOLVER_OPTIONS]
-    roles = _parse_roles(text, named)
+    named = re.findall(r"(?:^|,)\s*([^,=:/\\]+?)\s*=", text)
+    roles = _parse_roles(text, agents or [name for name in named if name not in SOLVER_OPTIONS])
     moved = {role: replace(spec, source=_move(spec.source, folder)) for role, spec in roles.items()}
     return text if moved == roles else _format_roles(moved)
 

@@ -37,7 +37,7 @@ class Results:
             console.width = 200
         table = tables.results_table(self.summary)
         console.print("", *tables.terminal(table, console.width), "", sep="\n", soft_wrap=True)
-        console.print(table.caption)
+        console.print(table.caption, width=min(console.width, 100))
         for result in self.summary["results"]:
             for error in result["error_messages"][:1]:
                 count = f"{result['errors']:,} of {result['episodes']:,} episodes"

@@ -62,7 +62,7 @@ class _Gallery:
         self.folder, self.counts, self.partial = folder, Counter[str](), False
         folder.mkdir(exist_ok=True)
 
-    def some(self, items: list[Item], limit: int = MAX_FIGURES) -> list[Item]:
+    def some(self, items: list[Item], limit: int) -> list[Item]:
         """Take at most `limit` items, evenly spaced."""
         if len(items) <= limit:
             return items
@@ -93,7 +93,7 @@ def _picture(image: Image.Image, description: str) -> Picture:
 def _trends(gallery: _Gallery, results: list[Summary], axes: list[str]) -> list[Picture]:
     policies, pictures = list(dict.fromkeys(result["policy"] for result in results)), []
     groups = [(axis, *group) for axis in axes for group in charts.trends(results, axis)]
-    for axis, title, group in gallery.some(groups):
+    for axis, title, group in gallery.some(groups, MAX_FIGURES):
         figure = charts.trend(title, group, axis, policies)
         gallery.partial |= len({result["policy"] for result in group}) > charts.MAX_LINES
         gallery.save(figure, "safety by", axis, title)
@@ -124,12 +124,13 @@ def draw(folder: Folder, results: list[Played], summary: Summary) -> Figures:
     gallery, rows = _Gallery(folder.path / "figures"), summary["results"]
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # the tables have the name in full
-        for page in gallery.some(
-            [rows[k : k + charts.MAX_ROWS] for k in range(0, len(rows), charts.MAX_ROWS)]
-        ):
+        pages = [rows[first : first + charts.MAX_ROWS] for first in range(0, len(rows), charts.MAX_ROWS)]
+        for page in pages:
             gallery.save(charts.rates(page), "rates")
         disturbance = _trends(gallery, rows, [charts.DISTURBANCE])
         sweeps = _trends(gallery, rows, list(summary["settings"]["sweep"]))
-        groups = gallery.some(list(by_condition([played for played in results if played.trajectories])))
+        groups = gallery.some(
+            list(by_condition([played for played in results if played.trajectories])), MAX_FIGURES
+        )
         paths = dict(_trajectories(gallery, folder, group) for group in groups)
     return Figures(disturbance, sweeps, paths, gallery.partial)

@@ -1,0 +1,139 @@
+"""The report, the tables and the figures, and folders written by earlier releases."""
+
+import csv
+import html.parser
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from evaluation import compare, report
+from evaluation.cli import main
+from evaluation.reporting import charts, figures, page, tables
+from evaluation.watching import recording
+from ra_envs import load_scenario
+
+VERSION_1 = Path(__file__).with_name("results_v1")
+HOSTILE = "=<script>$x^$ & 50%_|\\input{x} 車"
+
+
+class Page(html.parser.HTMLParser):
+    def __init__(self, folder):
+        super().__init__()
+        self.tags, self.text = [], []
+        self.feed((folder / "report.html").read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text.append(data.strip())
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    """The report of a committed folder. Never write it anew: it stands for those that users keep."""
+    return report(shutil.copytree(VERSION_1, tmp_path_factory.mktemp("v1") / "results"))
+
+
+def test_a_folder_of_format_1_gives_the_rates_of_its_rows(stored, rows_of):
+    assert stored.summary["episodes_played"] == 16
+    for result in stored.summary["results"]:
+        key = result["policy"], result["disturbance"], "ego_0"
+        own = [row for row in rows_of(VERSION_1) if (row["policy"], row["disturbance"], row["agent"]) == key]
+        assert result["team"]["reached"]["hits"] == sum(int(row["reached"]) for row in own)
+        assert result["team"]["decision_time_ms"]["count"] == sum(int(row["decisions"]) for row in own)
+
+
+def test_the_page_stands_alone_and_leads_with_the_table(stored):
+    tags = Page(stored.folder).tags
+    names = [tag for tag, _ in tags]
+    assert names.index("table") < names.index("h2") < names.index("img")
+    assert names.count("img") == 1 + 2 * 2  # the trend, and a panel for each disturbance and policy
+    links = [attributes[key] for _, attributes in tags for key in ("src", "href") if key in attributes]
+    targets = {f"#{attributes['id']}" for _, attributes in tags if "id" in attributes}
+    assert all(link.startswith("data:") or link in targets for link in links)
+
+
+def test_figures_are_saved_and_show_the_outcomes(stored):
+    files = sorted((stored.folder / "figures").glob("*.pdf"))
+    assert [file.stem.split("-")[0] for file in files] == ["rates", "safety", "trajectories", "trajectories"]
+    assert all(file.read_bytes().startswith(b"%PDF") and b"Type3" not in file.read_bytes() for file in files)
+    with Image.open(files[-1].with_suffix(".png")) as image:
+        red, green, blue = np.moveaxis(np.array(image)[:-60].astype(int), 2, 0)  # above the legend
+    assert np.sum((red > green + 100) & (red > blue + 100)) > 100
+
+
+def test_the_trend_plots_the_summary_against_the_strength_of_the_noise(stored):
+    results = stored.summary["results"]
+    line = charts.trend("", results[::-2], "disturbance", [results[-1]["policy"]]).axes[0].containers[0][0]
+    rates = [100 * result["team"]["safe_after_target"]["rate"] for result in results[1::2]]
+    assert line.get_xydata().tolist() == [[0, rates[0]], [3, rates[1]]]
+
+
+def test_the_worst_episodes_come_first_and_their_commands_replay_them(home, no_figures, rows_of, monkeypatch):
+    (home / "my field.toml").write_text(load_scenario("obstacle_field").text)
+    (home / "starts.csv").write_text(
+        "px,py,theta,phi,v\n6,33,1.6,0,5\n9,17,1.6,0,15\n-20,0,0,0,5\n6,32,1.6,0,25\n"
+    )
+    settings = {"options": {"horizon": 12}, "sweep": {"replan_every": ["never"]}, "starts": "starts.csv"}
+    results = compare(
+        "my field.toml", "pp", disturbances="strong+wind:x=1,y=0", seed=5, out="a b", **settings
+    )
+    worst, rows = results.summary["results"][0]["worst"], rows_of(results.folder)
+    assert (worst[0]["episode"], worst[0]["outcome"], worst[0]["cause"]) == (
+        1,
+        "failed before target",
+        "obstacle",
+    )
+    assert 0 not in [episode["episode"] for episode in worst]
+
+    for file in ("my field.toml", "starts.csv"):
+        (home / file).unlink()
+    watched, play = [], recording.Recording.play
+    monkeypatch.setattr(
+        recording.Recording, "play", lambda self, *until: watched.append(self) or play(self, *until)
+    )
+    assert worst[1]["replay"] in Page(results.folder).text
+    assert main([*shlex.split(worst[1]["replay"])[1:], "--save", "replay.png", "--size", "320x240"]) == 0
+    effort = 0.1 * np.sum((watched[-1].trace.controls / [1, 6]) ** 2)
+    assert effort == pytest.approx(float(rows[worst[1]["episode"]]["control_effort"]), rel=1e-5)
+
+
+def test_users_names_stay_text_everywhere(home):
+    text = load_scenario("obstacle_field").text
+    (home / "odd.toml").write_text(text.replace('"obstacle_field"', f"'{HOSTILE}'"), encoding="utf-8")
+    (home / "@mine.py").write_text((home / "mine.py").read_text())
+    folder = compare("odd.toml", "@mine.py:coast", episodes=1).folder
+    shown = Page(folder)
+    assert "script" not in dict(shown.tags)
+    assert f"{HOSTILE}, disturbance none" in shown.text
+    row = list(csv.reader((folder / "episodes.csv").read_text(encoding="utf-8").splitlines()))[1]
+    assert row[:3] == [f"'{HOSTILE}", "none", "'@mine.py:coast"]
+    latex, markdown = ((folder / name).read_text(encoding="utf-8") for name in ("table.tex", "table.md"))
+    assert r"\$x\textasciicircum{}\$ \& 50\%\_\textbar{}\textbackslash{}input\{x\}" in latex
+    assert r"| =\<script\>\$x^\$ \& 50%\_\|\\input{x} 車 | none |" in markdown
+
+
+def test_a_large_experiment_gets_a_bounded_number_of_figures(home, monkeypatch):
+    monkeypatch.setattr(figures, "MAX_FIGURES", 2)
+    folder = compare("obstacle_field", "random", sweep={"horizon": [1, 2, 3]}, episodes=1).folder
+    assert [file.stem[-9:] for file in sorted(folder.glob("figures/*.png"))] == ["horizon-1", "horizon-3"]
+    assert "too large" in (folder / "report.html").read_text()
+
+
+def test_a_rate_is_never_rounded_to_all_or_nothing():
+    assert list(map(tables.percent, (0, 1e-5, 0.5, 0.9999, 1))) == ["0.0", "0.001", "50.0", "99.99", "100.0"]
+
+
+def test_the_verdict_claims_no_more_than_the_test(home, no_figures):
+    def verdict(scenario, episodes):
+        summary = compare(scenario, ["random", "scripted"], episodes=episodes).summary
+        return page.verdict(summary["results"], summary["comparisons"])
+
+    assert "do not tell apart" in verdict("obstacle_field", 4)
+    assert verdict("obstacle_field", 14).startswith("scripted is safest")
+    assert verdict("defensive_driving", 1) == ""  # each met another adversary
