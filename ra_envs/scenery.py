@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -45,6 +46,10 @@ def _extent(shape: Shape) -> tuple[Iterable[float], Iterable[float]]:
     return shape.point[:1] if shape.normal[0] else (), shape.point[1:] if shape.normal[1] else ()
 
 
+def _is_bounded(shape: Shape) -> bool:
+    return isinstance(shape, Disk) or (isinstance(shape, Box) and math.isfinite(sum((*shape.x, *shape.y))))
+
+
 def frame(points: Floats, *groups: Iterable[Shape]) -> Sides:
     """Choose a view that holds the points, shape (K, 2), and the finite sides of the shapes."""
     xs, ys = points[:, 0].tolist(), points[:, 1].tolist()
@@ -68,7 +73,12 @@ def _shapes_in(region: regions.Region, player: str) -> Iterator[Shape]:
 def scenery_of_game(game: Game, states: Floats) -> Scenery:
     """Find what can be drawn of a game that has no file, in a view that holds the joint states."""
     targets = {player.name: tuple(_shapes_in(player.target_region, player.name)) for player in game.players}
-    shapes = (shape for player in game.players for shape in _shapes_in(player.failure_region, player.name))
-    obstacles = tuple(dict.fromkeys(shapes))
+    avoided = [list(_shapes_in(player.failure_region, player.name)) for player in game.players]
+    # The edge of one player's lane is open road to another, and drawn as an obstacle would cover it.
+    obstacles = tuple(
+        shape
+        for shape in dict.fromkeys(itertools.chain(*avoided))
+        if _is_bounded(shape) or all(shape in shapes for shapes in avoided)
+    )
     positions = np.vstack([states[:, entries][:, :2] for entries in game.state_slices])
     return Scenery(frame(positions, obstacles, *targets.values()), obstacles=obstacles, targets=targets)

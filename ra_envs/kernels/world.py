@@ -14,7 +14,7 @@ from ra_solvers.checks import MAX_MAGNITUDE, Floats
 from ra_solvers.kernels.dynamics import advance, orient, owner
 from ra_solvers.kernels.jit import compiled, inlined, kernel
 from ra_solvers.kernels.margins import Columns, measure, worst_clause
-from ra_solvers.kernels.tables import FAILURE, TARGET, Records, Tables
+from ra_solvers.kernels.tables import FAILURE, FAR, TARGET, Records, Tables
 
 DONE, BAD_ACTION, ENDED = (
     -1,
@@ -41,7 +41,8 @@ def _copy(source: Any, destination: Any, offset: int) -> None:
 
 @inlined
 def _limited(control: Any, value: float) -> float:
-    return min(max(value, -control.limit), control.limit)
+    limit = min(control.limit, FAR)  # so that no control overflows, even without limits
+    return min(max(value, -limit), limit)
 
 
 @inlined
