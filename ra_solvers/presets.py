@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,18 @@ from ra_solvers.ilq.data import ATTEMPT, CONVERGED, GUESS
 from ra_solvers.kernels.tables import Records
 
 GIVEN = -1  # the guess that is the caller's initial strategy, or zero controls
-STRAIGHT, BRAKE, LEFT, RIGHT, VARIED = range(5)  # guesses; those from VARIED on differ between players
+STRAIGHT, BRAKE, LEFT, RIGHT, DIRECT, ROUND_LEFT, ROUND_RIGHT, VARIED = range(8)  # guesses
+EACH = 32  # guesses from VARIED on, which swerve at random, and from ORDERED on, which vary who goes first
+ORDERED = VARIED + EACH
 UNLIMITED = 10**9
+
+
+class Given(Enum):
+    """What a solve is given to start from."""
+
+    NOTHING = auto()
+    GUESS = auto()
+    PLAN = auto()  # for nearly the same problem, so worth mending first
 
 
 class Attempt(NamedTuple):
@@ -37,17 +48,21 @@ class Attempt(NamedTuple):
     earliest: float = 0.0  # share of the horizon during which the target is not aimed for
 
 
-def _guesses(count: int = 64) -> Records:
-    guesses = np.zeros((count, MAX_PLAYERS), GUESS)
-    guesses[BRAKE] = (UNLIMITED, 0, -1.0, 0.0)
-    guesses[LEFT] = (5, 15, -0.7, 1.0)
-    guesses[RIGHT] = (5, 15, -0.7, -1.0)
+def _guesses() -> Records:
+    guesses = np.zeros((ORDERED + EACH, MAX_PLAYERS), GUESS)
+    guesses[BRAKE]["wait"] = 1.0
+    guesses[LEFT] = (5, 15, -0.7, 1.0, 0.0, 0.0)
+    guesses[RIGHT] = (5, 15, -0.7, -1.0, 0.0, 0.0)
+    guesses[DIRECT]["arrive"] = 0.87
+    guesses[ROUND_LEFT] = (0, 7, 0.0, 0.8, 0.0, 0.87)
+    guesses[ROUND_RIGHT] = (0, 7, 0.0, -0.8, 0.0, 0.87)
     # Multiples of irrational numbers spread evenly, and are the same on every machine.
-    index = np.arange(1, (count - VARIED) * MAX_PLAYERS + 1).reshape(-1, MAX_PLAYERS)
-    spread = [(index * index * math.sqrt(prime)) % 1.0 for prime in (2, 3, 5, 7)]
-    varied = guesses[VARIED:]
+    index = np.arange(1, EACH * MAX_PLAYERS + 1).reshape(-1, MAX_PLAYERS)
+    spread = [(index * index * math.sqrt(prime)) % 1.0 for prime in (2, 3, 5, 7, 11)]
+    varied, ordered = guesses[VARIED:ORDERED], guesses[ORDERED:]
     varied["push"], varied["push_steps"] = 1.6 * spread[0] - 1.0, 5 + 10 * spread[1]
     varied["turn"], varied["turn_steps"] = 2.0 * spread[2] - 1.0, 40 * spread[3] ** 2
+    ordered["wait"], ordered["arrive"] = 0.5 * spread[4], 0.5 + 0.5 * spread[4]
     return guesses
 
 
@@ -106,30 +121,33 @@ def pack(attempts: list[Attempt]) -> Records:
 
 def _restarts(players: int) -> list[Attempt]:
     """List the attempts for a goal. Aiming to arrive late escapes plans that overshoot the target."""
+    late, careful_late = ALONE._replace(earliest=1.0), CAREFUL._replace(earliest=1.0)
     if players > 1:
-        guesses = (GIVEN, BRAKE, *range(VARIED, VARIED + 24))
-        kinds = (TOGETHER, TOGETHER, TOGETHER, CAREFUL._replace(damping=0.02), ALONE._replace(earliest=0.5))
+        orders = range(ORDERED, ORDERED + EACH)
+        guesses = [guess for i, order in enumerate(orders) for guess in (order, VARIED + i)[: 1 + i % 2]]
+        guesses[2], guesses[5] = STRAIGHT, BRAKE
+        kinds = [TOGETHER, TOGETHER, TOGETHER, TOGETHER._replace(temperature=0.5, radius=2.0, shrink=0.95)]
+        kinds += [CAREFUL._replace(damping=0.02)]
     else:
-        guesses = (GIVEN, LEFT, RIGHT, GIVEN, BRAKE, RIGHT, LEFT, *range(VARIED, VARIED + 32))
-        late = (ALONE._replace(earliest=1.0), CAREFUL._replace(earliest=1.0))
-        kinds = (ALONE, late[0], late[0], late[1], CAREFUL._replace(earliest=0.5), late[1], late[1])
+        guesses = [DIRECT, ROUND_LEFT, ROUND_RIGHT, STRAIGHT, LEFT, RIGHT, BRAKE, RIGHT, LEFT]
+        guesses += range(VARIED, VARIED + EACH)
+        kinds = [ALONE, ALONE, ALONE, careful_late, late, late, CAREFUL._replace(earliest=0.5)]
+        kinds += [careful_late, careful_late]
     return [kind._replace(guess=guess) for guess, kind in zip(guesses, itertools.cycle(kinds))]
 
 
 @functools.cache
-def schedule(preset: str, stop: int, players: int, contested: bool, warm: bool = False) -> Records:
-    """List the attempts for so many moving players, `contested` if some oppose others.
-
-    With `warm`, the initial strategy is a plan for nearly the same problem, and is mended first.
-    """
+def schedule(preset: str, stop: int, players: int, contested: bool, given: Given = Given.NOTHING) -> Records:
+    """List the attempts for so many moving players, `contested` if some oppose others."""
     if preset == "paper":
-        return pack([Attempt(iterations=RESETTLE.iterations) if warm else Attempt()])
+        return pack([Attempt(iterations=RESETTLE.iterations) if given == Given.PLAN else Attempt()])
+    restarts = _restarts(players)
     if stop != CONVERGED:
-        return pack([MEND] * warm + _restarts(players))
-    first = RESETTLE if warm else SETTLE
+        own = [MEND, restarts[0]._replace(guess=GIVEN)]
+        return pack({Given.NOTHING: [], Given.GUESS: own[1:], Given.PLAN: own}[given] + restarts)
+    first = RESETTLE if given == Given.PLAN else SETTLE
     if contested:  # restarting until one side wins would choose the winner
         return pack([first])
-    restarts = (
-        SETTLE._replace(guess=a.guess, earliest=a.earliest, shrink=0.95) for a in _restarts(players)[1:]
+    return pack(
+        [first, *(SETTLE._replace(guess=a.guess, earliest=a.earliest, shrink=0.95) for a in restarts)]
     )
-    return pack([first, *restarts])

@@ -17,6 +17,7 @@ from ra_solvers.game import Game
 from ra_solvers.ilq.data import Strategy
 from ra_solvers.observation import Situation
 from ra_solvers.plan import Plan
+from ra_solvers.presets import Given
 from ra_solvers.settings import Settings, awaited_players, is_contested, make_options
 from ra_solvers.strays import Strays
 
@@ -128,7 +129,8 @@ class Replanner:
         """Solve within a share of what is left of the decision's budget, with restarts if `search`."""
         settings = self.settings
         players = (self.game.everyone & ~task.fixed).bit_count()
-        options = make_options(settings._replace(stop=stop), players, contested, start is not None)
+        kind = Given.NOTHING if start is None else Given.PLAN
+        options = make_options(settings._replace(stop=stop), players, contested, kind)
         options = options._replace(
             max_iterations=int(np.ceil(share * (settings.max_iterations - self.iterations))),
             time_limit=share * (options.time_limit - (time.perf_counter() - self._began)),

@@ -10,6 +10,7 @@ from ra_solvers.engine import CLOCK_ADDRESS
 from ra_solvers.game import Game
 from ra_solvers.ilq import data
 from ra_solvers.ilq.data import Options
+from ra_solvers.presets import Given
 
 METHODS = {"pp": "reach", "tc": "safe"}  # each with its default stopping rule
 PRESETS = {"robust": 2000, "paper": 200}  # each with its default iteration budget
@@ -61,7 +62,7 @@ def check_settings(
 
 
 @functools.lru_cache(maxsize=256)
-def make_options(settings: Settings, players: int, contested: bool, warm: bool = False) -> Options:
+def make_options(settings: Settings, players: int, contested: bool, given: Given = Given.NOTHING) -> Options:
     """Give the kernel's options for the schedule that `presets.schedule` picks."""
     stop = STOPS[settings.stop]
     return Options(
@@ -71,7 +72,7 @@ def make_options(settings: Settings, players: int, contested: bool, warm: bool =
         time_limit=settings.time_limit or 0.0,
         clock=CLOCK_ADDRESS if settings.time_limit else 0,
         clearance=settings.clearance,
-        attempts=presets.schedule(settings.preset, stop, players, contested, warm),
+        attempts=presets.schedule(settings.preset, stop, players, contested, given),
         guesses=presets.GUESSES,
     )
 

@@ -18,6 +18,7 @@ from ra_solvers.ilq import data
 from ra_solvers.ilq.data import Options, Strategy
 from ra_solvers.lowering import NEVER
 from ra_solvers.plan import Plan
+from ra_solvers.presets import Given
 from ra_solvers.settings import Settings, awaited_players, check_settings, is_contested, make_options
 
 MAX_BATCH = 500_000_000  # numbers in the plans of one batch: 4 GB
@@ -25,7 +26,9 @@ MAX_WORKERS = 1024
 CHUNK = 32  # most starts that a thread takes at a time
 
 
-def _prepare(game: Game, settings: Settings, step: int, stopped: Iterable[str]) -> tuple[Task, Options]:
+def _prepare(
+    game: Game, settings: Settings, step: int, stopped: Iterable[str], given: Given
+) -> tuple[Task, Options]:
     """Make what all starts share: a task with no horizon yet, and the options."""
     if not isinstance(game, Game):
         raise InputError(f"the game is {game!r}; expected a Game, such as make_game(name) or env.game")
@@ -36,7 +39,7 @@ def _prepare(game: Game, settings: Settings, step: int, stopped: Iterable[str]) 
     moving = game.everyone & ~still
     if not moving:
         raise InputError("every player has stopped, so there is nothing to solve")
-    options = make_options(settings, moving.bit_count(), is_contested(game, moving, step))
+    options = make_options(settings, moving.bit_count(), is_contested(game, moving, step), given)
     return Task(0, 0, step, still, still, 0, awaited_players(game, moving)), options
 
 
@@ -85,7 +88,7 @@ def solve(
         stopped: Players whose bodies stand still as obstacles.
     """
     settings = check_settings(method, preset, stop, max_iterations, time_limit, clearance)
-    task, options = _prepare(game, settings, step, stopped)
+    task, options = _prepare(game, settings, step, stopped, Given.NOTHING if initial is None else Given.GUESS)
     task = Task(0, checks.whole_number("horizon", horizon, 1, MAX_HORIZON), *task[2:])
     given = None if initial is None else _initial_strategy(game, initial, task.step)
     return engine.solve_one(game, game.check_state(x0, "x0"), task, options, given)[0]
@@ -124,7 +127,7 @@ def solve_batch(
         workers: The number of threads; by default one for each core.
     """
     settings = check_settings(method, preset, stop, max_iterations, time_limit, clearance)
-    shared, options = _prepare(game, settings, 0, ())
+    shared, options = _prepare(game, settings, 0, (), Given.NOTHING)
     threads = _cores() if workers is None else checks.whole_number("workers", workers, 1, MAX_WORKERS)
     if isinstance(starts, list | tuple) and not starts:
         return []

@@ -26,11 +26,14 @@ ATTEMPT = record(
     "guess iterations patience as_printed",
     "temperature cooling coldest radius shrink damping stiffness overshoot effort earliest",
 )
-# One body's controls at the start of an attempt; `step.write_guess` explains the fields.
-GUESS = record("push_steps turn_steps", "push turn")
-# How a margin enters the cost-to-go at one step: Z <- keep * Z + the quadratic of its clauses near `level`.
+# One body's controls at the start of an attempt; `guesses` explains the fields.
+GUESS = record("push_steps turn_steps", "push turn wait arrive")
+# The point that a guess heads for, while it is `active`.
+AIM = record("active", "x y")
+# How a margin enters the cost-to-go at one step: Z <- keep * Z + the quadratic of its clauses, each
+# weighted by `share` times its entry of `Work.weights`.
 # The step is a critical time when keep < 1, and Alg. 3's reset is keep = 0.
-CRITICAL = record("", "keep level")
+CRITICAL = record("", "keep share")
 
 
 class Options(NamedTuple):
@@ -60,7 +63,10 @@ class Work(NamedTuple):
     at: Columns  # the current trajectory and its exact margins
     controls: Floats  # (C, m)
     attempts: Records  # (2,) of ATTEMPT, as they stand at the current iterate and at the best
+    aims: Records  # (N,) of AIM
     weighted: Floats  # (N, 2, C) margins with each clause multiplied by its worth
+    weights: Floats  # (clauses, C): exp((depth - margin) / temperature), or 0 if that is negligible
+    totals: Floats  # (2, C): their sums, for the TARGET and FAILURE margins of one player
     critical: Records  # (N, C, 2) of CRITICAL, the last index being TARGET or FAILURE
     stage: Stage
     laws: Floats  # (C, n + 1 + m, n + 1), from `lq_game.solve_conditions`
@@ -76,7 +82,10 @@ def make_work(game: Tables, capacity: int) -> Work:
         at=make_columns(game, capacity),
         controls=np.zeros((capacity, m)),
         attempts=np.zeros(2, ATTEMPT),
+        aims=np.zeros(players, AIM),
         weighted=np.zeros((players, 2, capacity)),
+        weights=np.zeros((len(game.clauses), capacity)),
+        totals=np.zeros((2, capacity)),
         critical=np.zeros((players, capacity, 2), CRITICAL),
         stage=make_stage(players, n, m),
         laws=padded_zeros(capacity, n + 1 + m, n + 1),

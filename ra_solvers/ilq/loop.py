@@ -9,11 +9,10 @@ from ra_solvers.checks import Floats
 from ra_solvers.ilq import data
 from ra_solvers.ilq.data import Options, Strategy, Work
 from ra_solvers.ilq.objective import score, values_to_go
-from ra_solvers.ilq.step import roll_out, save, take_step, write_guess
+from ra_solvers.ilq.step import begin, restore, save, take_step
 from ra_solvers.ilq.subroutine import solve_lq_game
-from ra_solvers.kernels.dynamics import orient
 from ra_solvers.kernels.foreign import call_clock
-from ra_solvers.kernels.jit import compiled, inlined, kernel
+from ra_solvers.kernels.jit import inlined, kernel
 from ra_solvers.kernels.margins import combine, measure
 from ra_solvers.kernels.tables import FAILURE, TARGET, Records, Tables
 
@@ -22,7 +21,6 @@ PROGRESS = 0.02  # relative gain that renews an attempt's patience
 CAUTION, RELIEF = 10.0, 0.7  # factors on the damping after a step that was refused, and one that was taken
 MAX_DAMPING = 1e4
 CURRENT, BEST = range(2)  # rows of `Work.attempts`
-EVERYONE = -1
 RUNNING = -1
 
 
@@ -56,9 +54,7 @@ def _attempt(
     """Iterate from one guess, keeping the best trajectory so far in `work.best`; return why it ended."""
     work.attempts[CURRENT] = options.attempts[index]
     attempt = work.attempts[CURRENT]
-    if attempt.guess >= 0:
-        write_guess(game, task, options.guesses[attempt.guess], work)
-    if not roll_out(game, task, given, task.fixed if attempt.guess >= 0 else EVERYONE, work, 0.0, math.inf):
+    if not begin(game, task, options, attempt.guess, given, work):
         return data.NUMERICAL_FAILURE
     moved, record, waited, iteration, best_is_mine = math.inf, math.inf, 0, 0, False
     while True:
@@ -97,17 +93,13 @@ def _attempt(
             return data.NUMERICAL_FAILURE
 
 
-@compiled
-def _restore_best(game: Tables, task: Any, work: Work, found: bool) -> None:
-    """Make the best trajectory current. If none was finite, stand still at the first state."""
-    states, n = work.at.states, len(game.trust)
+@inlined
+def _stand_still(game: Tables, task: Any, work: Work) -> None:
+    """Make the best trajectory one that never leaves the first state, for when none was finite."""
+    n = len(game.trust)
     for t in range(task.horizon + 1):
-        for k in range(n):
-            states[t, k] = work.best[t, k] if found else states[0, k]
-        for j in range(len(game.controls)):
-            work.controls[t, j] = work.best[t, n + j] if found else 0.0
-        orient(game.bodies, states[t], work.at.trig[t])
-    _measure(game, task, work)
+        for k in range(work.best.shape[1]):
+            work.best[t, k] = work.at.states[0, k] if k < n else 0.0
 
 
 @inlined
@@ -170,8 +162,11 @@ def solve_tasks(
             out_of_budget = ended == data.ITERATION_LIMIT or ended == data.TIME_LIMIT
             if out_of_budget or (outcome.score < 0.0 and options.stop != data.OPTIMUM):
                 break
+        if outcome.score == math.inf:
+            _stand_still(game, task, work)
         if ended != data.SUCCESS:
-            _restore_best(game, task, work, outcome.score < math.inf)
+            restore(game, task, work, work.best)
+            _measure(game, task, work)
         solve_lq_game(game, task, options, work.attempts[BEST], given, work)  # for the plan's gains
         _write_plan(game, task, work, given, values[row:], outcome)
         if _is_success(task, options, outcome):

@@ -11,12 +11,13 @@ from typing import Any
 
 from ra_solvers.checks import Floats
 from ra_solvers.ilq.data import OPTIMUM, SAFE, Options, Work
+from ra_solvers.kernels.elementary import decay
 from ra_solvers.kernels.jit import compiled, inlined
-from ra_solvers.kernels.margins import clause_depth, in_force, larger, smaller
+from ra_solvers.kernels.margins import clause_row, larger, smaller
 from ra_solvers.kernels.tables import FAILURE, FAR, TARGET, Tables
 
 RAMP = 8  # steps over which the clearance grows from nothing: the nearest states can hardly be moved
-CUTOFF = 6.0  # temperatures below the largest term at which a term of a log-sum-exp is dropped
+CUTOFF = 5.0  # temperatures below the largest term at which a term of a log-sum-exp is dropped
 NEGLIGIBLE = 0.01  # a smoothed reset that keeps less than this of the future is a pinch point
 UNREACHED, UNSAFE = 64.0, 2.0  # what each such player adds to a score; 16 UNSAFE < 1 UNREACHED
 
@@ -36,18 +37,35 @@ def values_to_go(target: Floats, failure: Floats, horizon: int, values: Floats) 
 
 
 @inlined
-def _log_sum_exp(
-    game: Tables, work: Work, t: int, player: int, side: int, other: float, top: float, temperature: float
-) -> float:
-    """Smooth the largest of a margin's weighted clauses and `other`, given that it is `top`."""
-    at, margin, floor = work.at, game.margins[player, side], top - CUTOFF * temperature
-    total = math.exp((other - top) / temperature) if other > floor else 0.0
-    for k in range(margin.first, margin.stop):
-        clause = game.clauses[k]
-        depth = clause.worth * clause_depth(clause, at.depths, t)[0]
-        if depth > floor and in_force(clause, at.steps[t], at.stopped[t]):
-            total += math.exp((depth - top) / temperature)
-    return top + temperature * math.log(total) if total > 1.0 else top
+def _weigh_clauses(game: Tables, count: int, temperature: float, work: Work, player: int, side: int) -> None:
+    """Fill `work.weights` and `work.totals` for one weighted margin."""
+    at, top, total = work.at, work.weighted[player, side], work.totals[side]
+    for t in range(count):
+        total[t] = 0.0
+    for k in range(game.margins[player, side].first, game.margins[player, side].stop):
+        clause, weight = game.clauses[k], work.weights[k]
+        depth, worth = at.depths[clause_row(clause, at, count)], clause.worth
+        begin, end, bodies, sharpness = clause.begin, clause.end, clause.bodies, 1.0 / temperature
+        for t in range(count):  # `in_force` on local copies, which lets the loop vectorise
+            gap = (worth * depth[t] - top[t]) * sharpness
+            counts = (begin <= at.steps[t]) & (at.steps[t] <= end) & (at.stopped[t] & bodies != bodies)
+            weight[t] = decay(gap) if counts & (gap > -CUTOFF) else 0.0
+            total[t] += weight[t]
+
+
+@inlined
+def _blend(critical: Any, margin: float, total: float, future: float, temperature: float) -> float:
+    """Return max(margin, future), smoothed over the future and the margin's clauses, and note the shares."""
+    top, mine, theirs = larger(margin, future), 1.0, 0.0
+    if temperature > 0.0:
+        gap = abs(margin - future) * (1.0 / temperature)
+        lesser = decay(-gap) if gap < CUTOFF else 0.0
+        mine, theirs = (1.0, lesser) if margin >= future else (lesser, 1.0)
+        total = mine * total + theirs
+        if total > 1.0:
+            top, mine, theirs = top + temperature * math.log(total), mine / total, theirs / total
+    critical.keep, critical.share = theirs, mine
+    return top
 
 
 @compiled
@@ -57,6 +75,9 @@ def find_critical_times(
     """Run the recursion backward and mark where a margin, not the future, sets J_t (Alg. 3, first loop)."""
     margins = work.at.margins[player] if attempt.as_printed else work.weighted[player]
     temperature, avoiding = attempt.temperature, task.avoiding >> player & 1
+    if temperature > 0.0:
+        for side in range(2):
+            _weigh_clauses(game, task.horizon + 1, temperature, work, player, side)
     # No control moves the first state, so a pinch point there would leave the solver nothing to improve.
     first = 0 if attempt.as_printed else 1
     earliest = task.horizon + 1 if avoiding else max(first, int(attempt.earliest * task.horizon))
@@ -66,17 +87,9 @@ def find_critical_times(
         target.keep = failure.keep = 1.0
         value -= padding(clearance, t)  # the same as padding both margins
         if t >= earliest and margins[TARGET, t] <= value:
-            value = margins[TARGET, t]
-            clauses = game.margins[player, TARGET]
-            if temperature > 0.0 and clauses.stop - clauses.first > 1:
-                value = _log_sum_exp(game, work, t, player, TARGET, -FAR, value, temperature)
-            target.keep, target.level = 0.0, value
+            value = _blend(target, margins[TARGET, t], work.totals[TARGET, t], -FAR, temperature)
         if t >= first and margins[FAILURE, t] >= value - CUTOFF * temperature:
-            level, failure.keep = larger(margins[FAILURE, t], value), 0.0
-            if temperature > 0.0:
-                level = _log_sum_exp(game, work, t, player, FAILURE, value, level, temperature)
-                failure.keep = math.exp((value - level) / temperature)
-            value = failure.level = level
+            value = _blend(failure, margins[FAILURE, t], work.totals[FAILURE, t], value, temperature)
         value += padding(clearance, t)
 
 

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 from ra_solvers.checks import Floats
-from ra_solvers.ilq.data import Strategy, Work
+from ra_solvers.ilq.data import Options, Strategy, Work
+from ra_solvers.ilq.guesses import guess_control, take_aim
 from ra_solvers.ilq.lanes import entry
-from ra_solvers.kernels.dynamics import ACCELERATION, OMEGA, PHI, SPEED, advance, orient, owner
+from ra_solvers.kernels.dynamics import advance, orient, owner
 from ra_solvers.kernels.jit import compiled, inlined
 from ra_solvers.kernels.margins import larger, smaller
-from ra_solvers.kernels.tables import BICYCLE, FAR, Records, Tables
+from ra_solvers.kernels.tables import FAR, Tables
 
 HALVINGS = 5
 SLACK = 0.9  # share of the trust region aimed for, leaving room for what the linear prediction misses
-CREEP = 0.5  # m/s; a guess brakes no further, since a car at rest cannot be steered
-LOCK = 0.45  # rad; the steering angle of a guess's sharpest turn
 
 
 @inlined
@@ -30,70 +28,86 @@ def save(task: Any, work: Work, copy: Floats) -> None:
             copy[t, n + j] = entry(work.controls, t, j)
 
 
-@inlined
-def write_guess(game: Tables, task: Any, guesses: Records, work: Work) -> None:
-    """Write open-loop controls to `work.previous`, from one GUESS for each body.
-
-    A car accelerates by `push` of its limit for `push_steps`, and holds `turn` of a full lock for
-    `turn_steps` before straightening. Any other body applies the two to its controls in turn.
-    """
-    n = len(game.trust)
-    for i in range(len(game.bodies)):
-        body, guess = game.bodies[i], guesses[i]
-        for j in range(body.controls):
-            scale, column = game.controls[body.control + j].scale, n + body.control + j
-            amount, steps = (guess.push, guess.push_steps) if j % 2 else (guess.turn, guess.turn_steps)
-            value = 0.0  # the state entry that a car's control integrates to
-            if body.kind == BICYCLE:
-                value = work.at.states[0, body.state + (PHI if j == OMEGA else SPEED)]
-            for t in range(task.horizon):
-                wanted = amount if t < steps else 0.0
-                rate = wanted * scale
-                if body.kind == BICYCLE and j == OMEGA:
-                    rate = (wanted * LOCK - value) / game.dt
-                elif body.kind == BICYCLE and j == ACCELERATION:
-                    rate = larger(rate, (CREEP - value) / game.dt)
-                work.previous[t, column] = larger(-scale, smaller(rate, scale))
-                value += game.dt * work.previous[t, column]
-
-
 @compiled
-def roll_out(
-    game: Tables, task: Any, given: Strategy, following: int, work: Work, size: float, radius: float
-) -> bool:
-    """Roll out from the first state, and tell whether the result is finite and within the trust region.
+def restore(game: Tables, task: Any, work: Work, copy: Floats) -> None:
+    """Make a saved trajectory current."""
+    states, n = work.at.states, len(game.trust)
+    for t in range(task.horizon + 1):
+        for k in range(n):
+            states[t, k] = entry(copy, t, k)
+        for j in range(len(game.controls)):
+            work.controls[t, j] = entry(copy, t, n + j)
+        orient(game.bodies, states[t], work.at.trig[t])
 
-    The players in the bit mask `following` use the given strategy. The others use the controls in
-    `work.previous`; if `size` is positive, with the feedback of `work.laws` and that share of its step.
+
+@inlined
+def _follow(given: Strategy, states: Floats, t: int, j: int) -> float:
+    u = given.controls[t, j]
+    for k in range(states.shape[1]):
+        u -= given.gains[t, j, k] * (entry(states, t, k) - entry(given.states, t, k))
+    return u
+
+
+@inlined
+def _apply(game: Tables, task: Any, work: Work, t: int) -> bool:
+    """Limit the controls at step t and take that step; tell whether all is finite."""
+    states, finite = work.at.states, True
+    for j in range(len(game.controls)):
+        control, u = game.controls[j], entry(work.controls, t, j)
+        u = 0.0 if task.stopped >> control.body & 1 else u
+        finite &= abs(u) < FAR
+        work.controls[t, j] = larger(-control.limit, smaller(u, control.limit))
+    advance(game, states[t], work.controls[t], work.at.trig[t], task.stopped, states[t + 1])
+    orient(game.bodies, states[t + 1], work.at.trig[t + 1])
+    for k in range(len(game.trust)):
+        finite &= abs(entry(states, t + 1, k)) < FAR
+    return finite
+
+
+@inlined
+def begin(game: Tables, task: Any, options: Options, guess: int, given: Strategy, work: Work) -> bool:
+    """Roll out a guess, or the given strategy if `guess` is negative; tell whether the result is finite."""
+    guesses = options.guesses[max(guess, 0)]
+    orient(game.bodies, work.at.states[0], work.at.trig[0])
+    if guess >= 0:
+        take_aim(game, task, guesses, work)
+    for t in range(task.horizon):
+        for j in range(len(game.controls)):
+            if guess < 0 or task.fixed >> owner(game.controls[j], task.step + t) & 1:
+                work.controls[t, j] = _follow(given, work.at.states, t, j)
+            else:
+                work.controls[t, j] = guess_control(game, task, guesses, work, t, j)
+        if not _apply(game, task, work, t):
+            return False
+    return True
+
+
+@inlined
+def _roll_out(game: Tables, task: Any, given: Strategy, work: Work, size: float, radius: float) -> bool:
+    """Roll out `work.laws` around `work.previous`, with the share `size` of their step.
+
+    Returns:
+        Whether the result is finite and within the trust region.
     """
-    states, previous, deviation = work.at.states, work.previous, work.vectors
-    n = len(game.trust)
+    states, previous, deviation, n = work.at.states, work.previous, work.vectors, len(game.trust)
     for k in range(n):
         deviation[0, k] = 0.0
-    deviation[0, n] = size
     for t in range(task.horizon):
         law = work.laws[t]
-        orient(game.bodies, states[t], work.at.trig[t])
         for j in range(len(game.controls)):
-            control, u = game.controls[j], entry(previous, t, n + j)
-            if task.stopped >> control.body & 1:
-                u = 0.0
-            elif following >> owner(control, task.step + t) & 1:
-                u = given.controls[t, j]
+            if task.fixed >> owner(game.controls[j], task.step + t) & 1:
+                u = _follow(given, states, t, j)
+            else:
+                u = entry(previous, t, n + j) - size * entry(law, n + 1 + j, n)
                 for k in range(n):
-                    u -= given.gains[t, j, k] * (states[t, k] - given.states[t, k])
-            elif size > 0.0:
-                for k in range(n + 1):
                     u -= entry(law, n + 1 + j, k) * entry(deviation, 0, k)
-            if not abs(u) < FAR:
-                return False
-            work.controls[t, j] = larger(-control.limit, smaller(u, control.limit))
-        advance(game, states[t], work.controls[t], work.at.trig[t], task.stopped, states[t + 1])
+            work.controls[t, j] = u
+        inside = _apply(game, task, work, t)
         for k in range(n):
             change = deviation[0, k] = entry(states, t + 1, k) - entry(previous, t + 1, k)
-            if not abs(entry(states, t + 1, k)) < FAR or abs(change) > radius * game.trust[k]:
-                return False
-    orient(game.bodies, states[task.horizon], work.at.trig[task.horizon])
+            inside &= abs(change) <= radius * game.trust[k]
+        if not inside:
+            return False
     return True
 
 
@@ -131,8 +145,8 @@ def take_step(game: Tables, task: Any, given: Strategy, work: Work, radius: floa
     full = _predict(game, task, work)
     size = smaller(1.0, SLACK * radius / full)
     for _ in range(HALVINGS):
-        if size > 0.0 and roll_out(game, task, given, task.fixed, work, size, radius):
+        if size > 0.0 and _roll_out(game, task, given, work, size, radius):
             return size * full
         size *= 0.5
-    roll_out(game, task, given, task.fixed, work, 0.0, math.inf)
+    restore(game, task, work, work.previous)
     return -1.0

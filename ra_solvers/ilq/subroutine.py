@@ -13,14 +13,20 @@ from typing import Any
 from ra_solvers.checks import Floats
 from ra_solvers.ilq import lq_game
 from ra_solvers.ilq.data import Options, Strategy, Work
-from ra_solvers.ilq.lanes import add_row, clear_row, entry, set_row
+from ra_solvers.ilq.lanes import LANES, add_row, clear_row, entry, set_row
 from ra_solvers.ilq.objective import CUTOFF, find_critical_times, keep_pinch_point, padding
 from ra_solvers.kernels.dynamics import linearize, owner
 from ra_solvers.kernels.jit import compiled, inlined
-from ra_solvers.kernels.margins import clause_depth, differentiate, in_force, larger
-from ra_solvers.kernels.tables import Tables
+from ra_solvers.kernels.margins import clause_depth, differentiate, larger, worst_clause
+from ra_solvers.kernels.tables import BOUND, Tables
 
 GRADIENT, ACROSS, MEAN = range(3)  # rows of `Work.vectors`
+FAINT = math.exp(-CUTOFF)  # a clause of less weight is left out
+
+
+@inlined
+def _sharpness(attempt: Any) -> float:
+    return 1.0 / attempt.temperature if attempt.temperature > 0.0 else 0.0
 
 
 @inlined
@@ -32,12 +38,37 @@ def _add_outer(Z: Floats, factor: float, vectors: Floats, which: int) -> None:
 
 
 @inlined
+def _add_clause(
+    game: Tables, attempt: Any, pad: float, work: Work, t: int, Z: Floats, k: int, weight: float
+) -> None:
+    """Add a clause's curvature to Z and its gradient to the MEAN, both multiplied by `weight`."""
+    vectors, clause = work.vectors, game.clauses[k]
+    depth, p = clause_depth(clause, work.at.depths, t)
+    if p < 0:
+        return
+    worth = 1.0 if attempt.as_printed else clause.worth
+    # This curvature makes the full step end `overshoot` past the margin's zero, as in Gauss-Newton.
+    aim = 1.0 / (larger(worth * depth + pad, 0.0) + attempt.overshoot)
+    along = weight * worth * worth * (aim + _sharpness(attempt))
+    piece = game.pieces[p]
+    if piece.kind == BOUND:  # the commonest piece, which touches one entry
+        Z[piece.point, piece.point] += along
+        vectors[MEAN, piece.point] += weight * worth * piece.sign
+        return
+    clear_row(vectors, GRADIENT)
+    clear_row(vectors, ACROSS)
+    curvature = differentiate(game, work.at, t, p, vectors[GRADIENT], vectors[ACROSS])
+    _add_outer(Z, along, vectors, GRADIENT)
+    if curvature > 0.0:
+        _add_outer(Z, weight * worth * curvature, vectors, ACROSS)
+    add_row(vectors, MEAN, weight * worth, vectors, GRADIENT)
+
+
+@inlined
 def _reset(game: Tables, attempt: Any, pad: float, work: Work, t: int, player: int, side: int) -> None:
     """Replace the cost-to-go by the margin's quadratic, or blend the two."""
-    at, Z, vectors = work.at, work.stage.Z[player], work.vectors
-    keep, level = work.critical[player, t, side].keep, work.critical[player, t, side].level
-    n, temperature = len(Z), attempt.temperature
-    sharpness = 1.0 / temperature if temperature > 0.0 else 0.0
+    Z, vectors, critical = work.stage.Z[player], work.vectors, work.critical[player, t, side]
+    n, keep, sharpness = len(Z), critical.keep, _sharpness(attempt)
     clear_row(vectors, MEAN)
     for row in range(n):
         if keep > 0.0:
@@ -47,28 +78,15 @@ def _reset(game: Tables, attempt: Any, pad: float, work: Work, t: int, player: i
             clear_row(Z, row)
     if keep > 0.0:
         _add_outer(Z, sharpness / keep, vectors, MEAN)
-    for k in range(game.margins[player, side].first, game.margins[player, side].stop):
-        clause = game.clauses[k]
-        depth, piece = clause_depth(clause, at.depths, t)
-        worth = 1.0 if attempt.as_printed else clause.worth
-        depth *= worth
-        if depth < level - CUTOFF * temperature or piece < 0:
-            continue
-        if not in_force(clause, at.steps[t], at.stopped[t]):
-            continue
-        weight = math.exp((depth - level) * sharpness)
-        clear_row(vectors, GRADIENT)
-        clear_row(vectors, ACROSS)
-        curvature = differentiate(game, at, t, piece, vectors[GRADIENT], vectors[ACROSS])
-        # This curvature makes the full step end `overshoot` past the margin's zero, as in Gauss-Newton.
-        aim = 1.0 / (larger(depth + pad, 0.0) + attempt.overshoot)
-        _add_outer(Z, weight * worth * worth * (sharpness + aim), vectors, GRADIENT)
-        if curvature > 0.0:
-            _add_outer(Z, weight * worth * curvature, vectors, ACROSS)
-        add_row(vectors, MEAN, weight * worth, vectors, GRADIENT)
-        if temperature == 0.0:
-            break
-    if temperature > 0.0:
+    first, stop = game.margins[player, side].first, game.margins[player, side].stop
+    if sharpness == 0.0:  # only the clause that sets the margin
+        first = worst_clause(game, work.at, t, player, side)
+        stop = first + 1 if first >= 0 else first
+    for k in range(first, stop):
+        weight = critical.share * entry(work.weights, k, t) if sharpness > 0.0 else 1.0
+        if weight > FAINT:
+            _add_clause(game, attempt, pad, work, t, Z, k, weight)
+    if sharpness > 0.0:
         _add_outer(Z, -sharpness, vectors, MEAN)
     for row in range(n):
         Z[row, row] += (1.0 - keep) * attempt.stiffness
@@ -96,22 +114,10 @@ def _write_conditions(game: Tables, task: Any, attempt: Any, given: Strategy, wo
                     stage.system[j, k] = given.gains[t, j, k]
 
 
-@compiled
-def solve_lq_game(
-    game: Tables, task: Any, options: Options, attempt: Any, given: Strategy, work: Work
-) -> None:
-    """Fill `work.laws` with the subroutine's feedback laws around the current, measured trajectory."""
-    stage, at, n = work.stage, work.at, len(game.trust)
-    for row in range(n):
-        clear_row(stage.AB, row)
-        stage.AB[row, row] = 1.0
-    for player in range(len(game.bodies)):
-        if not task.fixed >> player & 1:
-            find_critical_times(game, task, attempt, options.clearance, work, player)
-            if not options.consistent:
-                keep_pinch_point(task, attempt, work, player)
-            for row in range(n):
-                clear_row(stage.Z[player], row)
+@inlined
+def _sweep(game: Tables, task: Any, options: Options, attempt: Any, given: Strategy, work: Work) -> None:
+    """Run the coupled Riccati recursion, with a reset at each critical time (Alg. 3, second loop)."""
+    stage, at = work.stage, work.at
     for t in range(task.horizon, -1, -1):
         if t < task.horizon:
             linearize(game, at.states[t], work.controls[t], at.trig[t], task.stopped, stage.AB, work.vectors)
@@ -126,3 +132,38 @@ def solve_lq_game(
             for side in range(2):  # the target first, since the failure margin is the outer term of J_t
                 if critical[side].keep < 1.0:
                     _reset(game, attempt, padding(options.clearance, t), work, t, player, side)
+
+
+@inlined
+def _has_sizes(game: Tables, work: Work, players: int, n: int, m: int) -> bool:
+    """Test every size that `_sweep` loops over, for a game whose rows fit the lanes."""
+    stage = work.stage
+    return (
+        (len(game.bodies), len(game.trust), len(game.controls), len(stage.R)) == (players, n, m, m)
+        and (stage.AB.shape, stage.Z.shape) == ((n + 1, LANES), (players, n, LANES))
+        and (stage.system.shape[1], stage.product.shape[1], work.vectors.shape[1]) == (LANES, LANES, LANES)
+        and work.laws.shape[1:] == (n + 1 + m, LANES)
+    )
+
+
+@compiled
+def solve_lq_game(
+    game: Tables, task: Any, options: Options, attempt: Any, given: Strategy, work: Work
+) -> None:
+    """Fill `work.laws` with the subroutine's feedback laws around the current, measured trajectory."""
+    stage, n = work.stage, len(game.trust)
+    for row in range(n):
+        clear_row(stage.AB, row)
+        stage.AB[row, row] = 1.0
+    for player in range(len(game.bodies)):
+        if not task.fixed >> player & 1:
+            find_critical_times(game, task, attempt, options.clearance, work, player)
+            if not options.consistent:
+                keep_pinch_point(task, attempt, work, player)
+            for row in range(n):
+                clear_row(stage.Z[player], row)
+    # The branches differ after compilation: LLVM knows the sizes of one car in the first, and unrolls it.
+    if _has_sizes(game, work, 1, 5, 2):
+        _sweep(game, task, options, attempt, given, work)
+    else:
+        _sweep(game, task, options, attempt, given, work)

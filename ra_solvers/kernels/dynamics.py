@@ -6,10 +6,10 @@ once per state and shared by the step, the Jacobians and the margins. `stopped` 
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 from ra_solvers.checks import Floats
+from ra_solvers.kernels.elementary import sin_cos
 from ra_solvers.kernels.foreign import call_model
 from ra_solvers.kernels.jit import compiled, inlined
 from ra_solvers.kernels.tables import BICYCLE, PEDESTRIAN, Records, Tables
@@ -26,11 +26,10 @@ def orient(bodies: Records, state: Floats, trig: Floats) -> None:
     for i in range(len(bodies)):
         body = bodies[i]
         if body.heading >= 0:
-            heading = state[body.heading]
-            trig[i, COS] = math.cos(heading)
-            trig[i, SIN] = math.sin(heading)
+            trig[i, SIN], trig[i, COS] = sin_cos(state[body.heading])
         if body.kind == BICYCLE:
-            trig[i, TAN] = math.tan(state[body.state + PHI])
+            sin, cos = sin_cos(state[body.state + PHI])
+            trig[i, TAN] = sin / cos
 
 
 @inlined

@@ -29,8 +29,7 @@ class Columns(NamedTuple):
     steps: NDArray[np.int64]  # (C,) steps since the episode began
     stopped: NDArray[np.int64]  # (C,) bit masks of the bodies that have stopped
     points: Floats  # (points, 2, C)
-    depths: Floats  # (pieces, C)
-    scratch: Floats  # (C,)
+    depths: Floats  # (pieces + 1, C); the last row is spare
     margins: Floats  # (N, 2, C), indexed by player and TARGET or FAILURE
 
 
@@ -43,8 +42,7 @@ def make_columns(game: Tables, count: int) -> Columns:
         steps=np.zeros(count, np.int64),
         stopped=np.zeros(count, np.int64),
         points=np.zeros((len(game.points), 2, count)),
-        depths=np.zeros((len(game.pieces), count)),
-        scratch=np.zeros(count),
+        depths=np.zeros((len(game.pieces) + 1, count)),
         margins=np.zeros((players, 2, count)),
     )
 
@@ -81,7 +79,7 @@ def _measure_piece(piece: Any, at: Columns, count: int, depth: Floats) -> None:
         return
     if kind == CUSTOM_MARGIN:
         for c in range(count):
-            value = sign * call_margin(piece.function, at.states[c], steps[c])
+            value = sign * (call_margin(piece.function, at.states[c], steps[c]) + reach)
             depth[c] = FAR if math.isnan(value) else larger(-FAR, smaller(value, FAR))  # NaN is never safe
         return
     xs, ys = at.points[piece.point, 0], at.points[piece.point, 1]
@@ -113,6 +111,20 @@ def in_force(clause: Any, step: int, stopped: int) -> bool:
     return (clause.begin <= step) & (step <= clause.end) & (stopped & clause.bodies != clause.bodies)
 
 
+@inlined
+def clause_row(clause: Any, at: Columns, count: int) -> int:
+    """Find the row of `at.depths` that holds a measured clause's depth, filling the spare row if need be."""
+    if clause.stop - clause.first == 1:
+        return clause.first
+    depth = at.depths[-1]
+    for c in range(count):
+        depth[c] = FAR
+    for p in range(clause.first, clause.stop):
+        for c in range(count):
+            depth[c] = smaller(depth[c], at.depths[p, c])
+    return len(at.depths) - 1
+
+
 @compiled
 def combine(game: Tables, at: Columns, count: int, weighted: bool, margins: Floats) -> None:
     """Reduce measured depths to margins, shape (N, 2, C); `weighted` multiplies clauses by their worth."""
@@ -123,15 +135,7 @@ def combine(game: Tables, at: Columns, count: int, weighted: bool, margins: Floa
                 margin[c] = -FAR
             for k in range(game.margins[player, side].first, game.margins[player, side].stop):
                 clause = game.clauses[k]
-                depth, worth = at.scratch, clause.worth if weighted else 1.0
-                if clause.stop - clause.first == 1:
-                    depth = at.depths[clause.first]
-                else:
-                    for c in range(count):
-                        depth[c] = FAR
-                    for p in range(clause.first, clause.stop):
-                        for c in range(count):
-                            depth[c] = smaller(depth[c], at.depths[p, c])
+                depth, worth = at.depths[clause_row(clause, at, count)], clause.worth if weighted else 1.0
                 begin, end, bodies = clause.begin, clause.end, clause.bodies
                 for c in range(count):  # `in_force` on local copies, which lets the loop vectorise
                     counts = (
