@@ -1,5 +1,6 @@
 """Reach-avoid games and their iterative linear-quadratic solvers, usable without an environment."""
 
+from ra_solvers.audits import NashGap, TimeConsistency, nash_gap, time_consistency
 from ra_solvers.checks import InputError
 from ra_solvers.dynamics import Bicycle, Model, Pedestrian
 from ra_solvers.game import Game, Handover, Margins, Player
@@ -28,6 +29,7 @@ __all__ = [
     "MPCPolicy",
     "Margins",
     "Model",
+    "NashGap",
     "Near",
     "Pedestrian",
     "Plan",
@@ -36,8 +38,11 @@ __all__ = [
     "SafetyFilter",
     "Situation",
     "Status",
+    "TimeConsistency",
     "Where",
+    "nash_gap",
     "read_situation",
     "solve",
     "solve_batch",
+    "time_consistency",
 ]

@@ -1,0 +1,166 @@
+"""Checks a plan against the paper's definitions, by searching for something better.
+
+A gap is J under the plan's feedback minus the least J that the search finds. Each is a lower bound: what
+is found is real, and what is not found may still exist.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ra_solvers import checks
+from ra_solvers.checks import MAX_HORIZON, MAX_MAGNITUDE, Floats, InputError
+from ra_solvers.game import Game
+from ra_solvers.ilq.data import Strategy
+from ra_solvers.lowering import NEVER
+from ra_solvers.plan import Plan
+from ra_solvers.responses import Subgame, best_response
+
+MAX_SAMPLES = 1000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NashGap:
+    """What each player can gain by deviating alone (Definition 3). Arrays have shape (N,)."""
+
+    agents: tuple[str, ...]
+    values: Floats  # J_0 when everyone keeps to the plan
+    best_values: Floats  # J_0 of each player under its own best response
+    responses: tuple[Plan, ...]  # what happens under each of those
+
+    @property
+    def gaps(self) -> Floats:
+        """How much each player gains, in the margins' units; never negative."""
+        return self.values - self.best_values
+
+    @property
+    def overturned(self) -> NDArray[np.bool_]:
+        """Who misses its goal under the plan, and meets it by deviating."""
+        return (self.values > 0.0) & (self.best_values <= 0.0)
+
+    def __repr__(self) -> str:
+        gaps = ", ".join(f"{agent} {gap:.3g}" for agent, gap in zip(self.agents, self.gaps, strict=True))
+        return f"<NashGap {gaps}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TimeConsistency:
+    """What solving again at later steps gains over a plan's feedback (Definitions 1 and 4).
+
+    Arrays have shape (S, 1 + samples, N), by step, state and player. State 0 is on the plan; the rest are near.
+    """
+
+    agents: tuple[str, ...]
+    steps: NDArray[np.int64]  # (S,) steps into the plan, from 0
+    states: Floats  # (S, 1 + samples, n)
+    values: Floats  # J_s when everyone follows the plan's feedback from that state
+    best_values: Floats  # J_s of each player when it solves again
+
+    @property
+    def gaps(self) -> Floats:
+        """How much each player gains, in the margins' units. At step 0 this is plain suboptimality."""
+        return self.values - self.best_values
+
+    @property
+    def overturned(self) -> NDArray[np.bool_]:
+        """Where the plan's feedback misses the goal, and solving again meets it."""
+        return (self.values > 0.0) & (self.best_values <= 0.0)
+
+    def __repr__(self) -> str:
+        gaps = self.gaps
+        return f"<TimeConsistency: {len(self.steps)} steps, mean gap {gaps.mean():.3g}, largest {gaps.max():.3g}>"
+
+
+def _whole_game(game: Game, plan: Plan, stopped: Iterable[str]) -> Subgame:
+    """Check the arguments. Only the plan's strategy is used, so its other fields may be out of date."""
+    if not isinstance(game, Game):
+        raise InputError(f"the game is {game!r:.80}; expected a Game, such as make_game(name) or env.game")
+    if not isinstance(plan, Plan):
+        raise InputError(f"the plan is {plan!r:.80}; expected a Plan, as `solve` returns")
+    n, m = game.state_size, game.control_size
+    if np.shape(plan.gains)[1:] != (m, n):
+        raise InputError(f"the plan is of another game; {game.name} has {n} states and {m} controls")
+    horizon = checks.whole_number("the plan's horizon", plan.horizon, 1, MAX_HORIZON)
+    strategy = Strategy(
+        checks.finite_array("the plan's states", plan.states, (horizon + 1, n))[:-1],
+        checks.finite_array("the plan's controls", plan.controls, (horizon, m)),
+        checks.finite_array("the plan's gains", plan.gains, (horizon, m, n)),
+    )
+    step = checks.whole_number("the plan's step", plan.step, 0, NEVER - MAX_HORIZON)
+    still = game.mask(stopped)
+    names = tuple(agent for player, agent in enumerate(game.agents) if still >> player & 1)
+    return Subgame(game, strategy.states[0], step, names, strategy)
+
+
+def _radius(radius: float | None) -> float | None:
+    return None if radius is None else checks.positive_number("radius", radius)
+
+
+def _respond(at: Subgame, radius: float | None) -> NashGap:
+    kept = at.play()
+    values, plans = zip(
+        *(best_response(at, kept, i, radius) for i in range(len(at.game.players))), strict=True
+    )
+    return NashGap(at.game.agents, kept.values.copy(), np.array(values), plans)
+
+
+def nash_gap(game: Game, plan: Plan, *, radius: float | None = None, stopped: Iterable[str] = ()) -> NashGap:
+    """Search for each player's best response while the others keep the plan's feedback strategies.
+
+    Args:
+        plan: Best solved with `stop="converged"`; the other rules do not seek an equilibrium.
+        radius: Count only deviations that keep every body within so many metres of the plan, as for a local
+            equilibrium. By default any counts, even one that fools the others' affine feedback far from it.
+        stopped: As given to `solve`.
+    """
+    return _respond(_whole_game(game, plan, stopped), _radius(radius))
+
+
+def time_consistency(
+    game: Game,
+    plan: Plan,
+    *,
+    every: int = 1,
+    samples: int = 1,
+    offset: float = 0.2,
+    radius: float | None = None,
+    seed: int = 0,
+    stopped: Iterable[str] = (),
+) -> TimeConsistency:
+    """Solve again at each step s, from states on and near the plan, and compare J_s with the plan's feedback.
+
+    J_s forgets the past, so a player that has been in its target must be there again. With several players,
+    each solves again in turn while the others keep their feedback.
+
+    Args:
+        plan: Best solved with `stop="converged"`: a plan stopped at its first success is not optimal even at 0.
+        every: Steps between those that are audited.
+        samples: States near the plan at each of them.
+        offset: Metres by which every body is moved in those states, each in a random direction.
+        radius: As in `nash_gap`, about the path that the feedback takes from the audited state.
+        seed: Of the directions.
+        stopped: As given to `solve`.
+    """
+    whole, radius = _whole_game(game, plan, stopped), _radius(radius)
+    steps = np.arange(0, plan.horizon, checks.whole_number("every", every, 1, MAX_HORIZON))
+    count = 1 + checks.whole_number("samples", samples, 0, MAX_SAMPLES)
+    distance = checks.real_number("offset", offset, 0.0, MAX_MAGNITUDE)
+    random = np.random.default_rng(checks.whole_number("seed", seed, 0, 2**63 - 1))
+    states = np.repeat(whole.play().states[steps, None], count, axis=1)
+    for agent, own in zip(game.agents, game.state_slices, strict=True):
+        angles = random.uniform(0.0, 2 * np.pi, (len(steps), count - 1))
+        if agent not in whole.stopped:
+            states[:, 1:, own.start : own.start + 2] += distance * np.dstack([np.cos(angles), np.sin(angles)])
+    values, best_values = np.empty((2, len(steps), count, len(game.players)))
+    for row, sample in np.ndindex(len(steps), count):
+        done = int(steps[row])
+        rest = Strategy(*(rows[done:] for rows in whole.strategy))
+        found = _respond(
+            whole._replace(state=states[row, sample], step=whole.step + done, strategy=rest), radius
+        )
+        values[row, sample], best_values[row, sample] = found.values, found.best_values
+    return TimeConsistency(game.agents, steps, states, values, best_values)
