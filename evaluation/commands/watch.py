@@ -26,6 +26,9 @@ def command(
     ] = None,
     size: picture.Size = None,
     speed: picture.Speed = 1.0,
+    zoom: Annotated[
+        bool, typer.Option("--zoom", help="Frame the paths driven, not the whole scenario.")
+    ] = False,
     fps: Annotated[
         float | None, typer.Option(help="Frames a second of a video: 20 for a GIF and 30 for an MP4.")
     ] = None,
@@ -38,8 +41,8 @@ def command(
 
     With the same options and seed, it is the episode that `compare` played.
 
-    Keys: Space pauses, the arrows step, R restarts, + and - change the speed, N and P change the episode, and
-    Q quits.
+    Keys: Space pauses, the arrows step, R restarts, + and - change the speed, Z zooms, N and P change the
+    episode, and Q quits.
     """
     from evaluation.watching.recording import Series
     from evaluation.watching.replay import Replay
@@ -59,7 +62,7 @@ def command(
             "there is no screen to open a window on. To get a file instead, add --save episode.gif "
             "(or episode.mp4, or a picture: episode.png)"
         )
-    replay = Replay(series, teams, episode, speed)
+    replay = Replay(series, teams, episode, speed, zoom)
     if export is None:
         replay.run(pixels)
     else:

@@ -19,10 +19,12 @@ REPEAT_AFTER, REPEAT_EVERY = 0.4, 0.08  # s for which a step key is held
 class Replay(Screen):
     """Plays each episode to its end before showing it, so that no slow solve disturbs its speed."""
 
-    keys = "Space pause    ← → step    R restart    + - speed    N P next, previous episode    Q quit"
+    keys = "Space pause    ← → step    R restart    + - speed    Z zoom    N P other episodes    Q quit"
 
-    def __init__(self, series: Series, policies: Sequence[str], episode: int, speed: float = 1.0) -> None:
-        self.series = series
+    def __init__(
+        self, series: Series, policies: Sequence[str], episode: int, speed: float = 1.0, zoom: bool = False
+    ) -> None:
+        self.series, self.zoom = series, zoom
         envs = [series.make_env() for _ in policies]
         self._teams = [(spec, env, make_team(spec, env)) for spec, env in zip(policies, envs, strict=True)]
         self._until_repeat = REPEAT_AFTER
@@ -31,7 +33,7 @@ class Replay(Screen):
     def load(self, episode: int) -> Stage:
         start = self.series.start(episode)
         recordings = [Recording(spec, env, team, start).play() for spec, env, team in self._teams]
-        stage = Stage(recordings, self.series.caption(episode, recordings[0].episode.env))
+        stage = Stage(recordings, self.series.caption(episode, recordings[0].episode.env), zoom=self.zoom)
         print(one_line(stage.caption), *(f"  {each.report()}" for each in recordings), sep="\n", flush=True)
         return stage
 
@@ -47,6 +49,8 @@ class Replay(Screen):
             self._until_repeat = REPEAT_AFTER
         elif key in (pygame.K_HOME, pygame.K_END):
             self._seek(0 if key == pygame.K_HOME else self.stage.length)
+        elif key == pygame.K_z:
+            self.zoom = self.stage.zoom = not self.zoom
         else:
             super().press(key)
 

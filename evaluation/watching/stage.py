@@ -19,7 +19,6 @@ from ra_envs.rendering._pygame import pygame
 from ra_envs.rendering.painter import Painter, to_array
 from ra_envs.rendering.view import SIZE
 from ra_envs.rendering.window import check_size
-from ra_envs.rendering.world import camera
 from ra_solvers import InputError
 from ra_solvers.checks import MAX_HORIZON, real_number, whole_number
 
@@ -55,9 +54,13 @@ class Stage:
     """Recordings of one scenario. `tags` are words to show beside agents' bodies."""
 
     def __init__(
-        self, recordings: Sequence[Recording], caption: str, tags: Mapping[str, str] | None = None
+        self,
+        recordings: Sequence[Recording],
+        caption: str,
+        tags: Mapping[str, str] | None = None,
+        zoom: bool = False,
     ) -> None:
-        self.recordings, self.caption = recordings, caption
+        self.recordings, self.caption, self.zoom = recordings, caption, zoom
         self.scenario = recordings[0].scenario
         self._painters = [Painter(self.scenario, each.title, caption, tags) for each in recordings]
 
@@ -68,14 +71,17 @@ class Stage:
 
     def paint(self, surface: pygame.Surface, position: float) -> None:
         """Fill a surface with the moment after a number of steps."""
-        view = camera(self.scenario, *(recording.trace for recording in self.recordings))
+        traces = [recording.trace for recording in self.recordings]
         width, height = surface.get_width() // len(self.recordings), surface.get_height()
         surface.fill(palette.WHITE)
         for place, (recording, painter) in enumerate(zip(self.recordings, self._painters, strict=True)):
             broken = recording.episode.error and position >= recording.trace.step
             painter.subtitle = f"policy error: {recording.episode.error}" if broken else self.caption
             painter.paint(
-                surface.subsurface(place * width, 0, width, height), recording.moment(position), view
+                surface.subsurface(place * width, 0, width, height),
+                recording.moment(position),
+                traces,
+                self.zoom,
             )
             if place:
                 surface.fill(palette.KERB, (place * width, 0, 1, height))

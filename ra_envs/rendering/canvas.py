@@ -23,6 +23,7 @@ from ra_solvers.checks import Floats
 OVERSAMPLING = 4  # patch pixels along the side of a pixel
 LARGE_PATCH = 200**2  # pixels; a patch beyond this is oversampled half as much
 STRETCH = 40.0  # pixels of a line on one patch, since the box around a long diagonal is mostly empty
+DETAIL = 1.5  # pixels of a line between the points that are drawn, at least
 DASH, GAP, LABEL = 7.0, 5.0, 10.0  # points
 
 
@@ -86,7 +87,7 @@ class Canvas:
         radius = max(0.5 * width * self.unit, 0.4)
         for path in geometry.clip_path(self.pixels(points), self._extent(radius + 1.0)):
             on, off = (DASH * self.unit, GAP * self.unit) if dashed else (STRETCH, 0.0)
-            for piece in geometry.split_path(path, on, off):
+            for piece in geometry.split_path(geometry.thinned(path, DETAIL), on, off):
                 self._stamp(list(_ribbon(piece, radius)), colour, alpha)
 
     def text(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ra_envs.rendering.canvas import Canvas
 from ra_envs.rendering.moment import Moment
 from ra_envs.rendering.palette import MUTED, RULE, WHITE, Colour
 from ra_envs.rendering.scene import multiples, round_step
+from ra_envs.trace import Trace
 from ra_solvers.checks import MAX_MAGNITUDE, Floats
 
 ROW, SHORT_ROW = 36.0, 15.0  # points of an agent's entry, on two lines and on one
@@ -25,6 +27,9 @@ class Chart(NamedTuple):
     legend: str
     colour: Colour
     side: int  # of zero on which the margin's set lies
+
+    def margins(self, trace: Trace) -> Floats:
+        return trace.target if self.side < 0 else trace.failure
 
 
 TARGET = Chart("Target margin", "reached", palette.SUCCESS, -1)
@@ -71,11 +76,16 @@ def _span(margins: Floats, side: int) -> tuple[float, float, float]:
     return (-0.3 * far, far, tick) if side < 0 else (-far, 0.3 * far, tick)
 
 
-def draw_chart(canvas: Canvas, moment: Moment, chart: Chart, box: tuple[float, float, float, float]) -> None:
+def draw_chart(
+    canvas: Canvas,
+    moment: Moment,
+    traces: Sequence[Trace],
+    chart: Chart,
+    box: tuple[float, float, float, float],
+) -> None:
     """Plot every agent's target or failure margin in a box: left, top, width and height in points."""
     game, whole = moment.game, moment.whole
-    margins = whole.target if chart.side < 0 else whole.failure
-    low, high, tick = _span(margins, chart.side)
+    low, high, tick = _span(np.hstack([chart.margins(trace) for trace in traces]), chart.side)
     duration = whole.horizon * game.dt
     left, top, width, height = box[0] + 30, box[1] + 22, box[2] - 34, box[3] - 40
 
@@ -102,7 +112,7 @@ def draw_chart(canvas: Canvas, moment: Moment, chart: Chart, box: tuple[float, f
                 place(handover.step * game.dt, np.array([low, high])), palette.HANDED_OVER, 1.4, 1, True
             )
     times = moment.so_far(game.dt * np.arange(whole.step + 1))
-    values = moment.so_far(np.nan_to_num(margins.T, nan=high).clip(low, high))
+    values = moment.so_far(np.nan_to_num(chart.margins(whole).T, nan=high).clip(low, high))
     for index, agent in enumerate(game.agents):
         curve = place(times, values[:, index])[: moment.trace.failed_at.get(agent, len(times)) + 1]
         # Agents often share a margin, so each curve is thinner than the one under it.

@@ -23,6 +23,12 @@ class Bounds(NamedTuple):
     bottom: float
     top: float
 
+    @classmethod
+    def around(cls, points: Floats) -> Bounds:
+        """Make the smallest that holds the points."""
+        (left, bottom), (right, top) = points.min(axis=0).tolist(), points.max(axis=0).tolist()
+        return cls(left, right, bottom, top)
+
     @property
     def width(self) -> float:
         return self.right - self.left
@@ -48,9 +54,9 @@ class Bounds(NamedTuple):
 
     def including(self, points: Floats, stride: float) -> Bounds:
         """Move sides outward by whole strides, until points that lay outside are well within."""
-        (left, bottom), (right, top) = points.min(axis=0).tolist(), points.max(axis=0).tolist()
-        beyond = np.array([self.left - left, right - self.right, self.bottom - bottom, top - self.top])
-        moves = np.where(beyond > 0, stride * np.ceil(beyond / stride + 0.5), 0.0) * (-1, 1, -1, 1)
+        outward = np.array([-1, 1, -1, 1])
+        beyond = outward * np.subtract(Bounds.around(points), self)
+        moves = outward * np.where(beyond > 0, stride * np.ceil(beyond / stride + 0.5), 0.0)
         return Bounds(*(moves + self).tolist())
 
     def holds(self, points: Floats) -> np.ndarray:
@@ -149,11 +155,22 @@ def clip_path(path: Floats, within: Bounds) -> Iterator[Floats]:
             yield np.vstack([first, start[run] + leaves[run, None] * step[run]])
 
 
+def _distances(path: Floats) -> Floats:
+    return np.concatenate([[0.0], np.hypot(*np.diff(path, axis=0).T).cumsum()])
+
+
+def thinned(path: Floats, spacing: float) -> Floats:
+    """Keep a path's ends, and about one point in each stretch of the given length."""
+    kept = np.diff(_distances(path) // spacing, prepend=-1.0) > 0
+    kept[-1] = True
+    return path[kept]
+
+
 def split_path(path: Floats, length: float, gap: float) -> Iterator[Floats]:
     """Yield pieces of a path, each of the given length, with gaps between them."""
     if len(path) < 2:
         return
-    along = np.concatenate([[0.0], np.hypot(*np.diff(path, axis=0).T).cumsum()])
+    along = _distances(path)
     for begin in np.arange(0.0, along[-1], length + gap).tolist():
         end = min(begin + length, along[-1])
         marks = np.concatenate([[begin], np.unique(along[(along > begin) & (along < end)]), [end]])

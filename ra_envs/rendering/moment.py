@@ -18,7 +18,7 @@ class Moment:
 
     Args:
         game: What was played.
-        whole: The episode as far as it is known. What lies ahead sets only the scales of the picture.
+        whole: The episode as far as it is known.
         position: In steps. Between two, bodies are on the straight line of the Euler step.
         plans: For each planning agent, the joint states that it expects from the last whole step on.
     """

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from ra_envs.rendering.moment import Moment
 from ra_envs.rendering.scene import Scene
 from ra_envs.rendering.video import Frame
 from ra_envs.scenario import Scenario
+from ra_envs.trace import Trace
 
 LEAST = (480.0, 600.0)  # points across and down a frame; its longer side has more
 PAD, HEADER, SIDEBAR, CHART = 12.0, 52.0, 222.0, 112.0  # points
@@ -76,8 +77,11 @@ class Painter:
         self.tags = tags or {}  # words to show beside agents' bodies
         self._ground: tuple[object, Scene, pygame.Surface] | None = None
 
-    def paint(self, surface: pygame.Surface, moment: Moment, view: Bounds) -> None:
-        """Fill a surface with a moment, showing at least the given part of the world."""
+    def paint(
+        self, surface: pygame.Surface, moment: Moment, traces: Sequence[Trace], zoom: bool = False
+    ) -> None:
+        """Fill a surface with a moment, at scales that suit all the traces; `zoom` is `world.camera`'s."""
+        view = world.camera(self.scenario, *traces, zoom=zoom)
         page = Canvas(surface, min(surface.get_width() / LEAST[0], surface.get_height() / LEAST[1]))
         width, height = (side / page.unit for side in surface.get_size())
         layout = choose_layout(width, height, len(moment.game.players), view)
@@ -87,7 +91,7 @@ class Painter:
         for index, place in enumerate(layout.agents):
             dashboard.draw_agent(page, moment, index, *place)
         for chart, box in zip((dashboard.TARGET, dashboard.FAILURE), layout.charts, strict=True):
-            dashboard.draw_chart(page, moment, chart, box)
+            dashboard.draw_chart(page, moment, traces, chart, box)
 
     def _header(self, page: Canvas, moment: Moment, width: float) -> None:
         page.text(moment.seconds(moment.step), (width - PAD, 18), 18, anchor="midright")

@@ -11,7 +11,6 @@ from ra_envs.rendering.moment import Moment
 from ra_envs.rendering.painter import Painter, to_array
 from ra_envs.rendering.video import Frame
 from ra_envs.rendering.window import Window, check_size, has_screen, wants_no_screen
-from ra_envs.rendering.world import camera
 from ra_envs.scenario import Scenario
 from ra_envs.trace import Trace
 from ra_solvers import Plan, checks
@@ -66,13 +65,13 @@ class View:
             for agent, plan in (plans or {}).items()
             if plan is not None and 0 <= (elapsed := trace.step - plan.step) < len(plan.states)
         }
-        moment, view = Moment(game, trace, trace.step, ahead), camera(self.scenario, trace)
+        moment = Moment(game, trace, trace.step, ahead)
         if self.mode == "rgb_array":
             surface = pygame.Surface(self.size, depth=32)
-            self._painter.paint(surface, moment, view)
+            self._painter.paint(surface, moment, [trace])
             return to_array(surface)
         if window := self._open_window():
-            self._painter.paint(window.surface, moment, view)
+            self._painter.paint(window.surface, moment, [trace])
             self._clock.tick(1 / game.dt)
             window.show()
         return None

@@ -18,19 +18,28 @@ from ra_envs.scenario import Scenario
 from ra_envs.trace import Trace
 
 STRIDE = 0.1  # of the view's longer side; it grows by these, so that it seldom has to
+ZOOMED = 1.5  # lengths of a body around the ways in a zoomed view, at least
 CROSSED = 40.0  # points of an edge, to either side of a failure, that are marked
 EDGE = 16.0  # points between the frame and the arrow for a body that is out of view
 
 
-def camera(scenario: Scenario, *traces: Trace) -> Bounds:
-    """Widen the scenario's view to hold each agent's way until it reaches its target or fails."""
+def camera(scenario: Scenario, *traces: Trace, zoom: bool = False) -> Bounds:
+    """Choose a view that holds each agent's way until it fails or, if it never does, reaches its target.
+
+    That is the scenario's own view, widened if need be; with `zoom`, it is no more than those ways need.
+    """
     view, game = Bounds(*scenario.scenery.view), scenario.game
     ways = []
     for trace in traces:
         for player, entries in zip(game.players, game.state_slices, strict=True):
-            last = 0 if player.adversary else trace.reached_at.get(player.name, trace.step)
-            ways.append(trace.states[: last + 1, entries][:, :2])
-    return view.including(np.concatenate(ways), STRIDE * max(view.width, view.height))
+            arrival = 0 if player.adversary else trace.reached_at.get(player.name, trace.step)
+            ways.append(trace.states[: trace.failed_at.get(player.name, arrival) + 1, entries][:, :2])
+    points = np.concatenate(ways)
+    if zoom:
+        room = ZOOMED * max(max(map(abs, player.disks)) + player.radius for player in game.players)
+        room = max(room, STRIDE * float(np.ptp(points, axis=0).max())) or 1.0
+        return Bounds.around(points).padded(room, room)
+    return view.including(points, STRIDE * max(view.width, view.height))
 
 
 def draw_ground(canvas: Canvas, scene: Scene) -> None:
@@ -68,7 +77,7 @@ def draw_tag(canvas: Canvas, moment: Moment, agent: str, words: str) -> None:
     index = moment.game.index(agent)
     player, state = moment.game.players[index], moment.states[-1, moment.game.state_slices[index]]
     disks = disk_centres(player, state)
-    at = (disks[:, 0].min() - player.radius - 10 * canvas.point, disks[:, 1].mean())
+    at = (disks[:, 0].min() - player.radius - 10 * canvas.point, disks[:, 1].mean() + 12 * canvas.point)
     canvas.text(words, at, 13, anchor="midright", bold=True)
 
 
@@ -100,13 +109,9 @@ def _plans(moment: Moment, point: float) -> Iterator[Mark]:
             )
 
 
-def _inner(canvas: Canvas) -> Bounds:
-    return canvas.bounds.padded(-EDGE * canvas.point, -EDGE * canvas.point)
-
-
 def _point_if_unseen(canvas: Canvas, disks: np.ndarray, colour: palette.Colour) -> None:
     if not canvas.bounds.holds(disks).any():
-        at = _inner(canvas).nearest(disks[0])
+        at = canvas.bounds.padded(-EDGE * canvas.point, -EDGE * canvas.point).nearest(disks[0])
         x, y = disks[0] - at
         arrow = canvas.point * np.array([(12, 0), (-3, 7), (0, 0), (-3, -7)])
         canvas.fill(geometry.placed(arrow, at, np.arctan2(y, x)), colour)
@@ -119,12 +124,11 @@ def _failures(canvas: Canvas, moment: Moment) -> None:
     for agent, step in trace.failed_at.items():
         touch = find_touch(moment.game, agent, trace.states[step], step)
         if touch.shape:  # its edge may be one that no kerb shows, such as a lane's
-            x, y = touch.point
-            near = Bounds(x, x, y, y).padded(CROSSED * point, CROSSED * point)
+            near = Bounds.around(touch.point[None]).padded(CROSSED * point, CROSSED * point)
             outline = geometry.outline(touch.shape, step * moment.game.dt, near.padded(point, point))
             for edge in geometry.clip_path(geometry.closed(outline), near):
                 canvas.line(edge, palette.FAILURE, 2.0)
-        at = _inner(canvas).nearest(touch.point)
+        at = touch.point
         if all(np.hypot(*(at - other)) > point for other in marked):
             marked.append(at)
             canvas.line(geometry.closed(geometry.circle(at, 16 * point)), palette.FAILURE, 1.2)
