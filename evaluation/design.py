@@ -68,7 +68,9 @@ def _cells(experiment: Experiment, number: int, source: str, base: ra_envs.Scena
         options = {name: value for name, value in given.items() if _has(base, name)}
         solver = {name: value for name, value in given.items() if name in SOLVER_OPTIONS}
         players = ra_envs.load_scenario(base, **options).game.players
-        for disturbance, policy in itertools.product(experiment.disturbances or [base.disturbance], policies):
+        for disturbance, policy in itertools.product(
+            experiment.disturbances or [str(base.disturbance)], policies
+        ):
             yield Cell(
                 scenario=base.name,
                 disturbance=str(ra_envs.parse_disturbance(disturbance)),

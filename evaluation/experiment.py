@@ -48,7 +48,7 @@ def _dotted(table: Any) -> Any:
     """Undo TOML's reading of `agents.car_0.wheelbase = 3` as tables within tables."""
     if not isinstance(table, Mapping):
         return table
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in table.items():
         inner = _dotted(value) if isinstance(value, Mapping) else None
         flat |= {f"{name}.{key}": entry for key, entry in inner.items()} if inner else {name: value}

@@ -115,17 +115,31 @@ class _Census:
         return 2 * max(self.threads, 1)
 
 
+def _connect(address: str) -> Any:
+    import distributed
+
+    try:
+        distributed.comm.get_address_host_port(address)
+        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, NotImplementedError) as error:
+        raise InputError(f"the scheduler is {address!r} ({error}); expected tcp://HOST:PORT") from None
+    except OSError:
+        raise RunError(f"no Dask scheduler answers at {address}; start one with `dask scheduler`") from None
+
+
+def _is_plain(record: logging.LogRecord) -> bool:
+    return not record.exc_info
+
+
 @contextlib.contextmanager
 def dask_cluster(address: str) -> Iterator[Pool]:
     """Run calls on the workers of a Dask scheduler, which gives a dead worker's calls to the others."""
     import distributed
 
-    try:
-        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except ValueError as error:
-        raise InputError(f"the scheduler is {address!r} ({error}); expected tcp://HOST:PORT") from None
-    except OSError:
-        raise RunError(f"no Dask scheduler answers at {address}; start one with `dask scheduler`") from None
+    client = _connect(address)
+    loggers = [logging.getLogger(name) for name in ("distributed.client", "tornado.application")]
+    for logger in loggers:  # they log a traceback for each call that one of the errors below cancels
+        logger.addFilter(_is_plain)
     try:
         yield Pool(client.get_executor(pure=False).submit, _Census(client, address).capacity)
     except distributed.KilledWorker:
@@ -141,3 +155,5 @@ def dask_cluster(address: str) -> Iterator[Pool]:
         ) from None
     finally:
         client.close()
+        for logger in loggers:
+            logger.removeFilter(_is_plain)

@@ -58,7 +58,7 @@ def rates(results: list[Summary]) -> Figure:
         ax.grid(axis="x")
     first = figure.axes[0]
     for row in sorted(set(range(len(labels))) - set(rows)):
-        place = {"transform": first.get_yaxis_transform(), "va": "center", "in_layout": False}
+        place: dict[str, Any] = {"transform": first.get_yaxis_transform(), "va": "center", "in_layout": False}
         figure.text(0.02, row, one_line(labels[row])[:90], weight="bold", backgroundcolor="white", **place)
     return figure
 
@@ -99,7 +99,7 @@ def trend(title: str, results: list[Summary], axis: str, policies: list[str]) ->
     names = [wrapped(policy, 44) for policy in shown]
     columns = min(len(shown), max(1, 52 // (max(map(len, names)) + 7)))
     figure = Figure((4.2, 3.0 + 0.2 * np.ceil(len(shown) / columns)), layout="constrained")
-    ax, lines = figure.subplots(), []
+    ax, lines = figure.subplots(), list[Any]()
     for rank, policy in enumerate(shown):
         own = [(places[values.index(_value(r, axis))], r["team"]) for r in results if r["policy"] == policy]
         own.sort(key=lambda point: point[0])
@@ -108,7 +108,10 @@ def trend(title: str, results: list[Summary], axis: str, policies: list[str]) ->
         )  # keeps bars apart
         rate, reach = _bars([team["safe_after_target"] for _, team in own])
         index = policies.index(policy)
-        style = {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+        style: dict[str, Any] = {
+            "color": COLOURS[index % len(COLOURS)],
+            "marker": MARKERS[index % len(MARKERS)],
+        }
         x = [place + nudge for place, _ in own]
         lines.append(
             ax.errorbar(x, rate, reach, ls="-" if ordered else "", ms=4, lw=1.2, elinewidth=0.8, **style)

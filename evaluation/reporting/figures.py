@@ -26,6 +26,7 @@ Item = TypeVar("Item")
 MAX_FIGURES = 12  # of each kind; with MAX_PANELS, this bounds the size of the page
 DPI = 170
 
+_SHOWN = 105 / DPI  # CSS pixels for each of the image
 _STYLE = {
     "font.size": 8.5,
     "axes.titlesize": 9,
@@ -87,7 +88,7 @@ def _picture(image: Image.Image, description: str) -> Picture:
     file = io.BytesIO()
     image.save(file, "WEBP", quality=85, method=2)
     source = f"data:image/webp;base64,{base64.b64encode(file.getvalue()).decode()}"
-    return Picture(source, *(round(pixels * 105 / DPI) for pixels in image.size), description)
+    return Picture(source, round(_SHOWN * image.width), round(_SHOWN * image.height), description)
 
 
 def _trends(gallery: _Gallery, results: list[Summary], axes: list[str]) -> list[Picture]:
@@ -109,10 +110,8 @@ def _trajectories(gallery: _Gallery, folder: Folder, group: list[Played]) -> tup
     )
     image = _raster(figure)
     image.save(gallery.save(figure, "trajectories", title).with_suffix(".png"), compress_level=3)
-    panels = [
-        image.crop(tuple(round(share * size) for share, size in zip(box, 2 * image.size, strict=True)))
-        for box in boxes
-    ]
+    x, y = image.size
+    panels = [image.crop((left * x, top * y, right * x, bottom * y)) for left, top, right, bottom in boxes]
     return title, [
         _picture(panel, f"Trajectories of {one.cell.policy}")
         for panel, one in zip(panels, group, strict=True)

@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import filelock
@@ -96,6 +97,22 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(RunError, match="no Dask scheduler answers"):
             compare(**QUICK, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+    with pytest.raises(InputError, match="expected tcp://HOST:PORT"):
+        compare(**QUICK, scheduler="unknown://")
+
+
+def test_a_cluster_that_loses_every_worker_ends_the_run():
+    threads = {"worker": 2}
+    client = types.SimpleNamespace(status="running", nthreads=lambda: threads)
+    census = pools._Census(client, "the cluster")
+    assert census.capacity() == 4
+    threads.clear()
+    census.counted -= 2
+    assert census.capacity() == 2
+    census.counted -= 2
+    census.last_seen -= pools.DESERTED_SECONDS + 1
+    with pytest.raises(RunError, match="every worker of the cluster has gone"):
+        census.capacity()
 
 
 def test_logs_cut_anywhere_resume_to_the_same_results(home, rows_of):
