@@ -120,7 +120,7 @@ class OneEpisode(HasWorld):
         self.game.index(agent)
         if plan is None:
             self._plans.pop(agent, None)
-        elif np.shape(getattr(plan, "states", None))[1:] != (self.game.state_size,):
+        elif np.shape(getattr(plan, "states", ()))[1:] != (self.game.state_size,):
             raise InputError(f"the plan is {plan!r:.80}; expected a Plan of {self.game.name}, or None")
         else:
             self._plans[agent] = plan

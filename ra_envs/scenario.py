@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ra_envs.disturbances import Combined, Disturbance
 from ra_envs.kernels.starts import Starts
 from ra_envs.scenery import Scenery, scenery_of_game
-from ra_envs.starts import StartRule, make_starts, sample_start
+from ra_envs.starts import StartRule, is_nested, make_starts, sample_start
 from ra_solvers import Game, InputError, checks
 from ra_solvers.checks import Floats
 
@@ -75,7 +75,7 @@ def scenario_of_game(game: Game, start: ArrayLike | None = None, horizon: int | 
             "start=(low, high), and horizon= a number of steps"
         )
     ends: Any = start
-    is_pair = np.iterable(ends) and len(ends) == 2 and all(map(np.iterable, ends))
+    is_pair = is_nested(ends) and len(ends) == 2
     corners = np.array([game.check_state(end, "start") for end in (ends if is_pair else (ends, ends))])
     for name, (low, high) in zip(game.state_names, corners.T.tolist(), strict=True):
         if low > high:

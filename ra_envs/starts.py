@@ -70,6 +70,12 @@ def check_seed(seed: Any) -> int:
     return checks.whole_number("seed", seed, 0, MAX_SEED)
 
 
+def is_nested(states: Any) -> bool:
+    """Tell several joint states from one, without yet checking any."""
+    is_list = isinstance(states, Sequence) or np.ndim(states) > 0
+    return is_list and len(states) > 0 and all(map(np.iterable, states))
+
+
 def no_room(game: Game, body: int) -> InputError:
     """Make the error for a body whose start could not be drawn."""
     return InputError(

@@ -15,7 +15,7 @@ from ra_envs.disturbances import DisturbanceLike, parse_disturbance
 from ra_envs.kernels import effects, features, rewards, tables
 from ra_envs.kernels.world import BAD_ACTION, DONE, ENDED, Rules, tick
 from ra_envs.scenario import Scenario
-from ra_envs.starts import MAX_SEED, check_seed, no_room
+from ra_envs.starts import MAX_SEED, check_seed, is_nested, no_room
 from ra_solvers import InputError, checks
 from ra_solvers.checks import MAX_HORIZON, MAX_MAGNITUDE, Floats
 from ra_solvers.kernels.margins import make_columns
@@ -134,11 +134,9 @@ class World:
         return state | {"_worlds": self._worlds._replace(log=self.log[: self.steps[0] + 1])}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
         # Copied, since arrays that arrive from another process can be read-only.
-        self._at, self._seen, self._worlds = (
-            type(group)(*map(np.array, group)) for group in (self._at, self._seen, self._worlds)
-        )
+        copies = {name: state[name]._make(map(np.array, state[name])) for name in ("_at", "_seen", "_worlds")}
+        vars(self).update(state | copies)
         if rows := len(self._worlds.log):
             log = np.pad(self._worlds.log, ((0, MAX_HORIZON + 1 - rows), (0, 0)))
             self._worlds = self._worlds._replace(log=log)
@@ -205,7 +203,7 @@ class World:
         return mask
 
     def _check_states(self, state: Any) -> Floats:
-        if self.count > 1 and np.iterable(state) and len(state) and all(map(np.iterable, state)):
+        if self.count > 1 and is_nested(state):
             if len(state) != self.count:
                 raise InputError(f"there are {len(state)} states; expected one, or {self.count}")
             return np.array([self.game.check_state(row, f"state {i}") for i, row in enumerate(state)])

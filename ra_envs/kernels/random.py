@@ -37,7 +37,7 @@ def stream(seed: int, episode: int, purpose: int) -> np.uint64:
 @inlined
 def uniform(key: np.uint64, channel: int) -> float:
     """Draw from [0, 1)."""
-    return np.int64(branch(key, channel) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return np.int64(branch(key, channel) >> np.uint64(11)) * 2.0**-53
 
 
 @inlined

@@ -93,6 +93,11 @@ class _Agent:
         clearance = (CAR_EDGE_CLEARANCE if is_car else 0.0) if clearance is None else clearance
         inside, outside = self._shapes("keep_in", table.keep_in), self._shapes("keep_out", table.keep_out)
         with _at(f"{self.key}.keep_in"):
+            if sum(isinstance(shape, Box) for shape in inside) > 1:
+                raise InputError(
+                    "found several boxes, and the agent would have to be in all at once; "
+                    "for a route along several roads, list the areas around it under keep_out"
+                )
             edges = [*(side for shape in inside for side in _outsides(shape)), *map(_simplest, outside)]
         self.off_road = AnyOf(*(Near(name, edge, clearance) for edge in edges))
         self.own_failures: dict[str, Region] = {"off road" if is_car else "off path": self.off_road}
@@ -179,6 +184,8 @@ def _game(file: ScenarioFile, agents: Mapping[str, _Agent], obstacles: tuple[Sha
 
 def build(file: ScenarioFile) -> Scenario:
     """Build the scenario. An error begins with the key that is at fault."""
+    for name in file.roads.keys() & file.crosswalks.keys():
+        raise InputError(f"crosswalks.{name}: a road has this name too; give each its own")
     agents = {name: _Agent(name, file) for name in file.agents}
     obstacles = tuple(table.shape() for table in file.obstacles)
     game = _game(file, agents, obstacles)

@@ -65,7 +65,8 @@ def _draw(value: Any) -> Draw:
     if isinstance(value, Real | str):
         return Draw(_number(value), _number(value))
     if not isinstance(value, dict):
-        return Draw(*map(_number, _interval(value)))
+        low, high = _interval(value)
+        return Draw(_number(low), _number(high))
     for key in value.keys() - {"aim", "middle", "spread"}:
         raise checks.unknown("key", key, ("aim", "middle", "spread"))
     if value.keys() == {"aim"}:

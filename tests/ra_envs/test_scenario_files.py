@@ -86,6 +86,8 @@ def test_encodings_and_line_ends_change_nothing(tmp_path, mark, encoding, newlin
         ("{ y = [52, inf] }", "{ center = [0, 0] }", "agents.car_0.target.*expected center and radius"),
         ("{ y = [52, inf] }", "[6, 40]", "agents.car_0.target.*found 6; expected a table"),
         ("street = { x = [0, 8] }", "street = { center = [0, 0], radius = 9 }", "keep_in: found a disk"),
+        ('"street"', '["street", "school"]', "agents.car_0.keep_in: found several boxes"),
+        ("school", "street", "crosswalks.street: a road has this name too"),
         ("limits =", "wheelbase = 1\nlimits =", "agents.pedestrian_0.wheelbase: only a car has this"),
         ("agents.pedestrian_0", 'agents."a.b"', "an agent is called 'a.b'"),
         (
