@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ra_envs.rendering import palette
 from ra_envs.rendering.bodies import body, ghost
-from ra_envs.rendering.geometry import Bounds
+from ra_envs.rendering.camera import home_view
 from ra_envs.rendering.marks import Fill, Label, Mark
 from ra_envs.rendering.scene import Scene
 from ra_envs.rendering.sets import find_touch
@@ -43,8 +43,8 @@ def _add(ax: Axes, marks: Iterable[Mark], zorder: float) -> None:
         if isinstance(mark, Fill):
             artist: Polygon | Line2D = Polygon(mark.points, facecolor=color, linewidth=0)
         else:
-            style = (0, (5, 4)) if mark.dashed else "-"
-            artist = Line2D(*mark.points.T, color=color, linewidth=THINNER * mark.width, linestyle=style)
+            artist = Line2D(mark.points[:, 0], mark.points[:, 1], color=color, linewidth=THINNER * mark.width)
+            artist.set_linestyle((0, (5, 4)) if mark.dashed else "-")
         artist.set(zorder=zorder, in_layout=False)
         ax.add_artist(artist)
 
@@ -52,7 +52,7 @@ def _add(ax: Axes, marks: Iterable[Mark], zorder: float) -> None:
 def draw_scenery(ax: Axes, scenario: Scenario, step: int = 0) -> None:
     """Draw the roads, targets and obstacles as they are at a step, and frame the scenario's view."""
     step = whole_number("step", step, 0, MAX_HORIZON)
-    view = Bounds(*scenario.scenery.view)
+    view = home_view(scenario)
     # A file's scenery is drawn well past the view, in case the caller widens it. Users' functions are
     # sampled on a grid, which that would coarsen.
     beyond = (3.0 if scenario.text else 0.25) * max(view.width, view.height)

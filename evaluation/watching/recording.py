@@ -13,7 +13,7 @@ from evaluation.episodes import Episode, Start, choose_start
 from evaluation.options import format_settings, one_line, parse_settings
 from evaluation.policies import Policy
 from evaluation.starts import MAX_EPISODES, read_starts
-from ra_envs.rendering.moment import Moment
+from ra_envs.rendering.moment import Moment, planned_ways
 from ra_solvers.checks import Floats
 
 
@@ -55,24 +55,22 @@ class Recording:
         self.episode = Episode(env, team, start)
         self.scenario: ra_envs.Scenario = env.scenario
         self.trace: ra_envs.Trace = env.trace()
-        self._plans: list[dict[str, Floats]] = []  # for each step, those by which agents chose its controls
+        self._ways: list[dict[str, Floats]] = []  # for each step, as planned when its controls were chosen
 
     def play(self, until: float = np.inf) -> Recording:
         """Step until the episode is at least that many steps long, or ends."""
         episode = self.episode
         while episode.steps < until and not episode.done:
-            state = episode.env.state()
             episode.step()
-            plans = episode.plans.items()
-            self._plans.append({agent: np.vstack([state, rest], dtype=np.float32) for agent, rest in plans})
+            self._ways.append(planned_ways(self.scenario.game, len(self._ways), episode.plans))
         self.trace = episode.env.trace()
         return self
 
     def moment(self, position: float) -> Moment:
         """Find the moment after a number of steps, or the last one if there were fewer."""
         step = min(int(position), self.trace.step)
-        plans = self._plans[step] if step < len(self._plans) else {}
-        return Moment(self.scenario.game, self.trace, position, plans)
+        ways = self._ways[step] if step < len(self._ways) else {}
+        return Moment(self.scenario.game, self.trace, position, ways)
 
     def report(self) -> str:
         """Tell on one line how each agent has done."""

@@ -111,7 +111,7 @@ def draw_chart(
             canvas.line(
                 place(handover.step * game.dt, np.array([low, high])), palette.HANDED_OVER, 1.4, 1, True
             )
-    times = moment.so_far(game.dt * np.arange(whole.step + 1))
+    times = moment.so_far(np.arange(whole.step + 1, dtype=np.float64) * game.dt)
     values = moment.so_far(np.nan_to_num(chart.margins(whole).T, nan=high).clip(low, high))
     for index, agent in enumerate(game.agents):
         curve = place(times, values[:, index])[: moment.trace.failed_at.get(agent, len(times)) + 1]

@@ -13,6 +13,16 @@ from ra_solvers import Game
 from ra_solvers.checks import Floats
 
 
+def planned_ways(game: Game, step: int, plans: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Take each body's positions from the joint states that its driver at a step expects."""
+    drivers = game.owners(step)[[controls.start for controls in game.control_slices]]
+    return {
+        agent: np.array(plans[game.agents[driver]][:, entries][:, :2], dtype=np.float32)
+        for agent, entries, driver in zip(game.agents, game.state_slices, drivers, strict=True)
+        if np.shape(plans.get(game.agents[driver], ()))[1:] == (game.state_size,)
+    }
+
+
 class Moment:
     """What a frame shows.
 
@@ -20,11 +30,11 @@ class Moment:
         game: What was played.
         whole: The episode as far as it is known.
         position: In steps. Between two, bodies are on the straight line of the Euler step.
-        plans: For each planning agent, the joint states that it expects from the last whole step on.
+        ways: For each body that has a plan, its planned positions after the last whole step.
     """
 
-    def __init__(self, game: Game, whole: Trace, position: float, plans: Mapping[str, Floats]) -> None:
-        self.game, self.whole, self.plans = game, whole, plans
+    def __init__(self, game: Game, whole: Trace, position: float, ways: Mapping[str, Floats]) -> None:
+        self.game, self.whole, self.ways = game, whole, ways
         self.position = min(position, whole.step)
         self.step = int(self.position)
         self.trace = whole.until(self.step)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ra_envs.rendering import dashboard, palette, world
 from ra_envs.rendering._pygame import pygame
+from ra_envs.rendering.camera import camera
 from ra_envs.rendering.canvas import Canvas
 from ra_envs.rendering.geometry import Bounds
 from ra_envs.rendering.moment import Moment
@@ -80,8 +81,8 @@ class Painter:
     def paint(
         self, surface: pygame.Surface, moment: Moment, traces: Sequence[Trace], zoom: bool = False
     ) -> None:
-        """Fill a surface with a moment, at scales that suit all the traces; `zoom` is `world.camera`'s."""
-        view = world.camera(self.scenario, *traces, zoom=zoom)
+        """Fill a surface with a moment, at scales that suit all the traces; `zoom` is `camera`'s."""
+        view = camera(self.scenario, *traces, zoom=zoom)
         page = Canvas(surface, min(surface.get_width() / LEAST[0], surface.get_height() / LEAST[1]))
         width, height = (side / page.unit for side in surface.get_size())
         layout = choose_layout(width, height, len(moment.game.players), view)

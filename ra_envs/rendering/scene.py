@@ -18,7 +18,7 @@ from ra_solvers.shapes import Shape
 
 STRIPE = 0.5  # m of a crosswalk's white, and of its gaps
 MAX_STRIPES = 100
-TARGET_TINT, LIMIT_TINT = 0.2, 0.15
+TARGET_TINT, LIMIT_TINT = 0.2, 0.35
 
 
 def round_step(span: float, count: float) -> float:
@@ -41,6 +41,7 @@ class Scene:
         self.ground = palette.VERGE if self.scenery.roads else palette.GROUND
         self._ground_moves = any(any(s.velocity) for s in (*self.scenery.roads, *self.scenery.crosswalks))
         self._obstacles = set(self.scenery.obstacles)
+        self._shade = LIMIT_TINT / len(self.game.players)  # where one player may not go; the shades add up
 
     def still(self) -> Iterator[Mark]:
         """Yield the marks that are the same at every step."""
@@ -91,7 +92,7 @@ class Scene:
             limits = sets.shapes(player.failure_region, player, None)
             for shape in limits:
                 if shape not in self._obstacles and due(shape) and not self._is_implied(shape):
-                    yield from _limit(geometry.outline(shape, time, self.within), colour)
+                    yield from _limit(geometry.outline(shape, time, self.within), colour, self._shade)
             walls = [shape for shape in limits if isinstance(shape, HalfPlane)]
             for shape in self.scenery.targets.get(player.name, ()):
                 if due(shape, *walls):
@@ -118,16 +119,15 @@ class Scene:
                 yield from _target(outline, colour) if colour else _obstacle(outline)
         if rest := sets.shapeless(region, player, step):
             polygons, edges = sets.traced(self.game, rest, index, state, step, self.within)
-            edge = palette.agent_colour(self.game, index) if len(self.game.players) > 1 else None
             for polygon in polygons:
-                tint = TARGET_TINT if colour else 0.6 / len(self.game.players)
-                yield Fill(polygon, colour or palette.OBSTACLE, tint)
                 if colour:
+                    yield Fill(polygon, colour, TARGET_TINT)
                     yield Label(polygon, palette.mix(colour, palette.INK, 0.3), "target")
-            for line in edges:
-                yield Stroke(
-                    line, colour or edge or palette.OBSTACLE_EDGE, 1.4, dashed=not colour and bool(edge)
-                )
+                else:
+                    yield Fill(polygon, palette.OBSTACLE, self._shade)
+            alone = len(self.game.players) == 1
+            paint = colour or (palette.OBSTACLE_EDGE if alone else palette.agent_colour(self.game, index))
+            yield from (Stroke(line, paint, 1.2) for line in edges)
 
 
 def _target(outline: Floats, colour: Colour) -> Iterator[Mark]:
@@ -136,9 +136,9 @@ def _target(outline: Floats, colour: Colour) -> Iterator[Mark]:
     yield Label(outline, palette.mix(colour, palette.INK, 0.3), "target")
 
 
-def _limit(outline: Floats, colour: Colour) -> Iterator[Mark]:
-    yield Fill(outline, palette.OBSTACLE, LIMIT_TINT)
-    yield Stroke(geometry.closed(outline), colour, 1.2, dashed=True)
+def _limit(outline: Floats, colour: Colour, shade: float) -> Iterator[Mark]:
+    yield Fill(outline, palette.OBSTACLE, shade)
+    yield Stroke(geometry.closed(outline), colour, 0.9)
 
 
 def _obstacle(outline: Floats) -> Iterator[Mark]:

@@ -86,7 +86,7 @@ def traced(
     contours = contourpy.contour_generator(xs, ys, heights, fill_type="OuterOffset", line_type="Separate")
     areas = zip(*contours.filled(0.0, np.inf), strict=True)
     # Returning to the first corner after each hole joins the rings by cuts of no width.
-    polygons = [np.insert(rings, ends[1:], rings[0], axis=0) for rings, ends in areas]
+    polygons = [np.insert(rings, ends[1:].tolist(), rings[0], axis=0) for rings, ends in areas]
     return polygons, [np.asarray(line) for line in contours.lines(0.0)]
 
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ra_envs.rendering._pygame import pygame
-from ra_envs.rendering.moment import Moment
+from ra_envs.rendering.moment import Moment, planned_ways
 from ra_envs.rendering.painter import Painter, to_array
 from ra_envs.rendering.video import Frame
 from ra_envs.rendering.window import Window, check_size, has_screen, wants_no_screen
@@ -61,11 +61,11 @@ class View:
         game = self.scenario.game
         checks.finite_array("the trace's states", trace.states, (-1, game.state_size))
         ahead = {
-            agent: checks.finite_array(f"{agent}'s plan", plan.states, (-1, game.state_size))[elapsed:]
+            agent: checks.finite_array(f"{agent}'s plan", plan.states, (-1, game.state_size))[elapsed + 1 :]
             for agent, plan in (plans or {}).items()
-            if plan is not None and 0 <= (elapsed := trace.step - plan.step) < len(plan.states)
+            if plan is not None and agent not in trace.failed_at and (elapsed := trace.step - plan.step) >= 0
         }
-        moment = Moment(game, trace, trace.step, ahead)
+        moment = Moment(game, trace, trace.step, planned_ways(game, trace.step, ahead))
         if self.mode == "rgb_array":
             surface = pygame.Surface(self.size, depth=32)
             self._painter.paint(surface, moment, [trace])

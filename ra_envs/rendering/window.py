@@ -47,14 +47,8 @@ class Window:
         shrink = min(1.0, 0.95 * room[0] / size[0], 0.92 * room[1] / size[1])
         self._window = pygame.Window(title, [round(shrink * side) for side in size], resizable=True)
         self._window.minimum_size = SMALLEST
-
-    @property
-    def is_open(self) -> bool:
-        """False after `close`, and after another environment has called `pygame.quit()`."""
-        try:
-            return pygame.display.get_init() and self._window.id > 0
-        except pygame.error:
-            return False
+        self.is_open = True
+        pygame.register_quit(self.close)  # other environments call pygame.quit() when they close
 
     @property
     def surface(self) -> pygame.Surface:
@@ -75,5 +69,6 @@ class Window:
         return mine
 
     def close(self) -> None:
-        if self.is_open:
+        if self.is_open and pygame.display.get_init():
             self._window.destroy()
+        self.is_open = False

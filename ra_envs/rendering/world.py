@@ -14,32 +14,9 @@ from ra_envs.rendering.marks import Fill, Mark, Stroke
 from ra_envs.rendering.moment import Moment
 from ra_envs.rendering.scene import Scene, multiples, round_step
 from ra_envs.rendering.sets import find_touch
-from ra_envs.scenario import Scenario
-from ra_envs.trace import Trace
 
-STRIDE = 0.1  # of the view's longer side; it grows by these, so that it seldom has to
-ZOOMED = 1.5  # lengths of a body around the ways in a zoomed view, at least
 CROSSED = 40.0  # points of an edge, to either side of a failure, that are marked
 EDGE = 16.0  # points between the frame and the arrow for a body that is out of view
-
-
-def camera(scenario: Scenario, *traces: Trace, zoom: bool = False) -> Bounds:
-    """Choose a view that holds each agent's way until it fails or, if it never does, reaches its target.
-
-    That is the scenario's own view, widened if need be; with `zoom`, it is no more than those ways need.
-    """
-    view, game = Bounds(*scenario.scenery.view), scenario.game
-    ways = []
-    for trace in traces:
-        for player, entries in zip(game.players, game.state_slices, strict=True):
-            arrival = 0 if player.adversary else trace.reached_at.get(player.name, trace.step)
-            ways.append(trace.states[: trace.failed_at.get(player.name, arrival) + 1, entries][:, :2])
-    points = np.concatenate(ways)
-    if zoom:
-        room = ZOOMED * max(max(map(abs, player.disks)) + player.radius for player in game.players)
-        room = max(room, STRIDE * float(np.ptp(points, axis=0).max())) or 1.0
-        return Bounds.around(points).padded(room, room)
-    return view.including(points, STRIDE * max(view.width, view.height))
 
 
 def draw_ground(canvas: Canvas, scene: Scene) -> None:
@@ -99,9 +76,8 @@ def _plans(moment: Moment, point: float) -> Iterator[Mark]:
     """Draw each body's way as its present driver plans it."""
     game = moment.game
     for index, (agent, entries) in enumerate(zip(game.agents, game.state_slices, strict=True)):
-        driver = game.agents[game.owners(moment.step)[game.control_slices[index].start]]
-        if driver in moment.plans and not {agent, driver} & moment.trace.failed_at.keys():
-            way = np.vstack([moment.states[-1], moment.plans[driver][1:]])[:, entries][:, :2]
+        if len(moment.ways.get(agent, ())) and agent not in moment.trace.failed_at:
+            way = np.vstack([moment.states[-1, entries][:2], moment.ways[agent]])
             # Dashes counted from the far end stay where they are as the body advances.
             yield Stroke(way[::-1], moment.colour(index), 1.6, 0.9, dashed=True)
             yield Stroke(
