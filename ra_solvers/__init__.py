@@ -1,6 +1,6 @@
 """Reach-avoid games and their iterative linear-quadratic solvers, usable without an environment."""
 
-from ra_solvers.audits import NashGap, TimeConsistency, nash_gap, time_consistency
+from ra_solvers.audits.gaps import NashGap, TimeConsistency, nash_gap, time_consistency
 from ra_solvers.checks import InputError
 from ra_solvers.dynamics import Bicycle, Model, Pedestrian
 from ra_solvers.game import Game, Handover, Margins, Player

@@ -19,6 +19,7 @@ from ra_solvers.ilq.data import Strategy
 from ra_solvers.kernels.tables import BOUND, FAILURE, Records
 from ra_solvers.observation import Situation
 from ra_solvers.plan import Plan
+from ra_solvers.presets import Given
 from ra_solvers.settings import check_settings, is_contested, make_options
 from ra_solvers.strays import infer_control
 
@@ -29,7 +30,7 @@ _SAFE = check_settings("tc", "robust", "safe")
 _CONVERGED = check_settings("tc", "robust", "converged")
 _ESCAPES = (presets.BRAKE, presets.LEFT, presets.RIGHT)
 _QUICK = presets.pack([presets.MEND, *(presets.MEND._replace(guess=g, radius=2.0) for g in _ESCAPES)])
-_THOROUGH = make_options(_SAFE, 1, False).attempts
+_THOROUGH = make_options(_SAFE, 1, False, Given.NOTHING).attempts
 
 
 class PaddedGame(Game):
@@ -162,9 +163,7 @@ class Backup:
             yield self._solve(self.game, now, given)
             if first:  # as hard as `solve` tries, so that a start that it can solve is never lost
                 yield self._solve(self.game, now, given, _THOROUGH)
-                controls = given.controls.copy()
-                controls[:, self._controls] = 0.0
-                yield self._solve(self.game, now, given._replace(controls=controls), _THOROUGH, True)
+                yield self._solve(self.game, now, given, _THOROUGH, to_target=True)
         steps = len(given.controls)
         while steps := steps // 2:
             yield self._solve(self.padded, now._replace(steps_left=steps), given)
@@ -195,7 +194,7 @@ class Backup:
     ) -> Plan:
         task, options = self._task(now), make_options(_SAFE, 1, False)._replace(attempts=attempts)
         if self._is_contested(now):  # the first safe iterate would come before the adversary has moved
-            options = make_options(_CONVERGED, 2, True, bool(given.controls.any()))
+            options = make_options(_CONVERGED, 2, True, Given.PLAN if given.controls.any() else Given.NOTHING)
         plan = engine.solve_one(
             game, now.state, task._replace(avoiding=0) if to_target else task, options, given
         )[0]

@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ra_solvers import checks
+from ra_solvers.audits.responses import best_response
+from ra_solvers.audits.subgame import Deviations, Subgame
 from ra_solvers.checks import MAX_HORIZON, MAX_MAGNITUDE, Floats, InputError
 from ra_solvers.game import Game
 from ra_solvers.ilq.data import Strategy
 from ra_solvers.lowering import NEVER
 from ra_solvers.plan import Plan
-from ra_solvers.responses import Subgame, best_response
 
 MAX_SAMPLES = 1000
 
@@ -51,7 +52,7 @@ class NashGap:
 class TimeConsistency:
     """What solving again at later steps gains over a plan's feedback (Definitions 1 and 4).
 
-    Arrays have shape (S, 1 + samples, N), by step, state and player. State 0 is on the plan; the rest are near.
+    Arrays have shape (S, 1 + samples, N), by step, state and player. State 0 is on the plan itself.
     """
 
     agents: tuple[str, ...]
@@ -72,7 +73,7 @@ class TimeConsistency:
 
     def __repr__(self) -> str:
         gaps = self.gaps
-        return f"<TimeConsistency: {len(self.steps)} steps, mean gap {gaps.mean():.3g}, largest {gaps.max():.3g}>"
+        return f"<TimeConsistency: mean gap {gaps.mean():.3g}, largest {gaps.max():.3g}>"
 
 
 def _whole_game(game: Game, plan: Plan, stopped: Iterable[str]) -> Subgame:
@@ -93,17 +94,23 @@ def _whole_game(game: Game, plan: Plan, stopped: Iterable[str]) -> Subgame:
     step = checks.whole_number("the plan's step", plan.step, 0, NEVER - MAX_HORIZON)
     still = game.mask(stopped)
     names = tuple(agent for player, agent in enumerate(game.agents) if still >> player & 1)
-    return Subgame(game, strategy.states[0], step, names, strategy)
+    whole = Subgame(game, strategy.states[0], step, names, strategy)
+    if not np.isfinite(whole.play().values).all():
+        raise InputError(
+            "the plan's strategy diverges from its own first state, so there is nothing to audit"
+        )
+    return whole
 
 
 def _radius(radius: float | None) -> float | None:
     return None if radius is None else checks.positive_number("radius", radius)
 
 
-def _respond(at: Subgame, radius: float | None) -> NashGap:
+def _respond(at: Subgame, radius: float | None, wide: bool) -> NashGap:
     kept = at.play()
     values, plans = zip(
-        *(best_response(at, kept, i, radius) for i in range(len(at.game.players))), strict=True
+        *(best_response(Deviations(at, kept, i, radius), wide) for i in range(len(at.game.players))),
+        strict=True,
     )
     return NashGap(at.game.agents, kept.values.copy(), np.array(values), plans)
 
@@ -117,7 +124,7 @@ def nash_gap(game: Game, plan: Plan, *, radius: float | None = None, stopped: It
             equilibrium. By default any counts, even one that fools the others' affine feedback far from it.
         stopped: As given to `solve`.
     """
-    return _respond(_whole_game(game, plan, stopped), _radius(radius))
+    return _respond(_whole_game(game, plan, stopped), _radius(radius), wide=True)
 
 
 def time_consistency(
@@ -137,7 +144,7 @@ def time_consistency(
     each solves again in turn while the others keep their feedback.
 
     Args:
-        plan: Best solved with `stop="converged"`: a plan stopped at its first success is not optimal even at 0.
+        plan: Best solved with `stop="converged"`: one stopped at its first success is not optimal even at 0.
         every: Steps between those that are audited.
         samples: States near the plan at each of them.
         offset: Metres by which every body is moved in those states, each in a random direction.
@@ -160,7 +167,9 @@ def time_consistency(
         done = int(steps[row])
         rest = Strategy(*(rows[done:] for rows in whole.strategy))
         found = _respond(
-            whole._replace(state=states[row, sample], step=whole.step + done, strategy=rest), radius
+            whole._replace(state=states[row, sample], step=whole.step + done, strategy=rest),
+            radius,
+            wide=False,
         )
         values[row, sample], best_values[row, sample] = found.values, found.best_values
     return TimeConsistency(game.agents, steps, states, values, best_values)
