@@ -15,7 +15,7 @@ from ra_solvers.ilq.data import ATTEMPT, CONVERGED, GUESS
 from ra_solvers.kernels.tables import Records
 
 GIVEN = -1  # the guess that is the caller's initial strategy, or zero controls
-STRAIGHT, BRAKE, LEFT, RIGHT, DIRECT, ROUND_LEFT, ROUND_RIGHT, VARIED = range(8)  # guesses
+STRAIGHT, BRAKE, LEFT, RIGHT, DIRECT, ROUND_LEFT, ROUND_RIGHT, DODGE_LEFT, DODGE_RIGHT, VARIED = range(10)
 EACH = 32  # guesses from VARIED on, which swerve at random, and from ORDERED on, which vary who goes first
 ORDERED = VARIED + EACH
 UNLIMITED = 10**9
@@ -53,6 +53,8 @@ def _guesses() -> Records:
     guesses[BRAKE]["wait"] = 1.0
     guesses[LEFT] = (5, 15, -0.7, 1.0, 0.0, 0.0)
     guesses[RIGHT] = (5, 15, -0.7, -1.0, 0.0, 0.0)
+    guesses[DODGE_LEFT] = (0, UNLIMITED, 0.0, 1.0, 1.0, 0.0)
+    guesses[DODGE_RIGHT] = (0, UNLIMITED, 0.0, -1.0, 1.0, 0.0)
     guesses[DIRECT]["arrive"] = 0.87
     guesses[ROUND_LEFT] = (0, 7, 0.0, 0.8, 0.0, 0.87)
     guesses[ROUND_RIGHT] = (0, 7, 0.0, -0.8, 0.0, 0.87)
@@ -117,6 +119,12 @@ RESETTLE = SETTLE._replace(iterations=25, temperature=SETTLE.coldest, radius=0.2
 def pack(attempts: list[Attempt]) -> Records:
     """Turn attempts into the table that the kernel reads."""
     return np.array([tuple(attempt) for attempt in attempts], ATTEMPT)
+
+
+# For players who have given up their target: mend the plan, or else brake, straight or turning.
+ESCAPES = pack(
+    [MEND, *(CAREFUL._replace(guess=guess, patience=6) for guess in (BRAKE, DODGE_LEFT, DODGE_RIGHT))]
+)
 
 
 def _restarts(players: int) -> list[Attempt]:

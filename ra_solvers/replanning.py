@@ -6,6 +6,7 @@ The problem is stated alike for every agent, so agents who see the same state ma
 from __future__ import annotations
 
 import dataclasses
+import math
 import time
 
 import numpy as np
@@ -14,10 +15,10 @@ from ra_solvers import engine
 from ra_solvers.checks import MAX_HORIZON, Floats
 from ra_solvers.engine import Task
 from ra_solvers.game import Game
-from ra_solvers.ilq.data import Strategy
+from ra_solvers.ilq.data import SAFE, Options
 from ra_solvers.observation import Situation
-from ra_solvers.plan import Plan
-from ra_solvers.presets import Given
+from ra_solvers.plan import Plan, Status
+from ra_solvers.presets import ESCAPES, Given
 from ra_solvers.settings import Settings, awaited_players, is_contested, make_options
 from ra_solvers.strays import Strays
 
@@ -39,8 +40,10 @@ class Replanner:
         self.replan_every = replan_every
         self.plan: Plan | None = None
         self.iterations = 0  # of the last decision
-        self._strays = Strays(game, game.everyone & ~game.adversaries & ~(1 << player))
+        self._side = game.adversaries if game.adversaries >> player & 1 else game.everyone & ~game.adversaries
+        self._strays = Strays(game, self._side & ~(1 << player))
         self._last: tuple[Situation, Floats] | None = None  # with the joint control planned for it
+        self._contested: Plan | None = None  # the last solution of the game against an opponent
         self._began = 0.0
         self._pause = self._next_search = 0
 
@@ -92,14 +95,34 @@ class Replanner:
         horizon = min(now.steps_left, MAX_HORIZON)
         task = Task(0, horizon, now.step, stopped, fixed, reached & moving, awaited_players(game, moving))
         if is_contested(game, moving, now.step):
-            # Stopping at the first success would stop before the adversary has made its move.
-            self.plan = self._solve(now, task, self.plan, "converged", contested=True)[0]
+            self.plan = self._contest(now, task)
         else:
-            self.plan = self._reach_or_stay_safe(now, task._replace(fixed=game.everyone & ~task.awaited))
+            self.plan = self._reach_or_stay_safe(now, task, self.plan)
 
-    def _reach_or_stay_safe(self, now: Situation, task: Task) -> Plan:
-        search = now.step >= self._next_search
-        best, score = self._solve(now, task, self.plan, self.settings.stop, GOAL_SHARE, search)
+    def _contest(self, now: Situation, task: Task) -> Plan:
+        """Iterate to convergence, since the first success comes before the opponent has made its move.
+
+        Whoever loses that game would only choose how to fail, so it hopes that its opponents just go on.
+        """
+        was_hoping = self.plan is not self._contested
+        options = self._options(task, self._contested, "converged", contested=True)
+        plan = self._contested = self._solve(now, task, self._contested, options, GOAL_SHARE)[0]
+        if (plan.safe if task.avoiding >> self.player & 1 else plan.reached)[self.player]:
+            return plan
+        ours = task._replace(awaited=self._side & ~task.fixed)
+        hope = self._reach_or_stay_safe(now, ours, self.plan if was_hoping else plan)
+        if self.game.players[self.player].adversary and hope.status != Status.SUCCESS:
+            return plan  # to press on is worth more to it than to stay safe
+        return dataclasses.replace(hope, status=Status.NO_SOLUTION)
+
+    def _reach_or_stay_safe(self, now: Situation, task: Task, last: Plan | None) -> Plan:
+        """Plan for the awaited players; give up the target of those who cannot reach it safely."""
+        task = task._replace(fixed=self.game.everyone & ~task.awaited)
+        stop = "reach" if task.awaited & self.game.adversaries else self.settings.stop
+        options, search = self._options(task, last, stop), now.step >= self._next_search
+        if not search:
+            options = options._replace(attempts=options.attempts[:2])
+        best, score = self._solve(now, task, last, options, GOAL_SHARE)
         if score < 0.0:
             self._pause = self._next_search = 0
             return best
@@ -107,38 +130,33 @@ class Replanner:
             self._next_search = now.step + self._pause
             self._pause = min(2 * self._pause + 1, MAX_PAUSE)
         safe = _bits(best.safe)
-        start = best if safe & task.awaited == task.awaited or self.plan is None else self.plan
+        start = best if safe & task.awaited == task.awaited or last is None else last
         late = task.awaited & ~(_bits(best.reached) & safe) | task.avoiding
+        options = options._replace(stop=SAFE, attempts=ESCAPES)
         for avoiding in dict.fromkeys((late, task.awaited)):
-            if avoiding != task.avoiding:
-                plan, score = self._solve(now, task._replace(avoiding=avoiding), start, "safe", 0.6, search)
-                if score < 0.0:
-                    return dataclasses.replace(plan, status=best.status)  # the goal itself was not met
+            share = 1.0 if avoiding == task.awaited else 0.5
+            plan, score = self._solve(now, task._replace(avoiding=avoiding), start, options, share)
+            if score < 0.0:
+                return dataclasses.replace(plan, status=best.status)  # the goal itself was not met
         return best
 
-    def _solve(
-        self,
-        now: Situation,
-        task: Task,
-        start: Plan | None,
-        stop: str,
-        share: float = 1.0,
-        search: bool = True,
-        contested: bool = False,
-    ) -> tuple[Plan, float]:
-        """Solve within a share of what is left of the decision's budget, with restarts if `search`."""
-        settings = self.settings
+    def _options(self, task: Task, start: Plan | None, stop: str, contested: bool = False) -> Options:
         players = (self.game.everyone & ~task.fixed).bit_count()
-        kind = Given.NOTHING if start is None else Given.PLAN
-        options = make_options(settings._replace(stop=stop), players, contested, kind)
+        given = Given.NOTHING if start is None else Given.PLAN
+        return make_options(self.settings._replace(stop=stop), players, contested, given)
+
+    def _solve(
+        self, now: Situation, task: Task, start: Plan | None, options: Options, share: float
+    ) -> tuple[Plan, float]:
+        """Solve within a share of what is left of the budget. Fixed strays and opponents go on as they are."""
         options = options._replace(
-            max_iterations=int(np.ceil(share * (settings.max_iterations - self.iterations))),
+            max_iterations=math.ceil(share * (self.settings.max_iterations - self.iterations)),
             time_limit=share * (options.time_limit - (time.perf_counter() - self._began)),
-            attempts=options.attempts if search else options.attempts[:2],
         )
-        given: Strategy | None = None if start is None else engine.remainder(start, now.step)
-        if given is not None and self._strays.mask:
-            given = self._strays.predict(given, self._strays.mask)
+        given = None if start is None else engine.remainder(start, now.step)
+        going_on = task.fixed & (self._strays.mask | ~self._side)
+        if given is not None and going_on:
+            given = self._strays.predict(given, now.step, going_on)
         plan, score = engine.solve_one(self.game, now.state, task, options, given)
         self.iterations += plan.iterations
         return plan, score

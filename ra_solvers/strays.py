@@ -60,11 +60,12 @@ class Strays:
         excess = np.bincount(game.owners(step), self._errors[0] - ODDS * self._errors[1])
         self.mask |= self.watched & sum(1 << int(player) for player in np.flatnonzero(excess > TOLERANCE))
 
-    def predict(self, strategy: Strategy, players: int) -> Strategy:
-        """Copy a strategy with those players going on as they are: coasting, if they have a speed."""
-        game, controls, gains = self.game, strategy.controls.copy(), strategy.gains.copy()
-        for index, (player, own) in enumerate(zip(game.players, game.control_slices, strict=True)):
-            if players >> index & 1:
-                recent = 0.0 if player.model.speed or self._recent is None else self._recent[own]
-                controls[:, own], gains[:, own] = recent * game.control_scale[own], 0.0
-        return Strategy(strategy.states, controls, gains)
+    def predict(self, strategy: Strategy, step: int, players: int) -> Strategy:
+        """Copy a strategy that begins at `step`, with those players going on as they are."""
+        game, table = self.game, self.game.tables.controls
+        steps = step + np.arange(len(strategy.controls))[:, None]
+        theirs = players >> np.where(steps >= table["handover"], table["heir"], table["body"]) & 1 == 1
+        coasts = game.tables.bodies["speed"][table["body"]] >= 0  # a body with a speed keeps it by itself
+        held = 0.0 if self._recent is None else np.where(coasts, 0.0, self._recent * game.control_scale)
+        controls = np.where(theirs, held, strategy.controls)
+        return Strategy(strategy.states, controls, np.where(theirs[:, :, None], 0.0, strategy.gains))

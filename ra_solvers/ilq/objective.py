@@ -17,6 +17,7 @@ from ra_solvers.kernels.margins import clause_row, larger, smaller
 from ra_solvers.kernels.tables import FAILURE, FAR, TARGET, Tables
 
 RAMP = 8  # steps over which the clearance grows from nothing: the nearest states can hardly be moved
+BRISK = 8.0  # m/s at which the clearance from failure has doubled
 CUTOFF = 5.0  # temperatures below the largest term at which a term of a log-sum-exp is dropped
 NEGLIGIBLE = 0.01  # a smoothed reset that keeps less than this of the future is a pinch point
 UNREACHED, UNSAFE = 64.0, 2.0  # what each such player adds to a score; 16 UNSAFE < 1 UNREACHED
@@ -26,6 +27,13 @@ UNREACHED, UNSAFE = 64.0, 2.0  # what each such player adds to a score; 16 UNSAF
 def padding(clearance: float, t: int) -> float:
     """Return what is added to both planning margins t steps ahead."""
     return clearance * min(t, RAMP) / RAMP
+
+
+@inlined
+def headway(game: Tables, work: Work, pad: float, t: int, player: int) -> float:
+    """Return what a player's speed adds to its padded failure margin, which makes slower plans better."""
+    speed = game.bodies[player].speed
+    return pad / BRISK * abs(work.at.states[t, speed]) if speed >= 0 else 0.0
 
 
 @inlined
@@ -85,12 +93,14 @@ def find_critical_times(
     for t in range(task.horizon, -1, -1):
         target, failure = work.critical[player, t, TARGET], work.critical[player, t, FAILURE]
         target.keep = failure.keep = 1.0
-        value -= padding(clearance, t)  # the same as padding both margins
+        pad = padding(clearance, t)
+        danger = margins[FAILURE, t] + headway(game, work, pad, t, player)
+        value -= pad  # the same as padding both margins
         if t >= earliest and margins[TARGET, t] <= value:
             value = _blend(target, margins[TARGET, t], work.totals[TARGET, t], -FAR, temperature)
-        if t >= first and margins[FAILURE, t] >= value - CUTOFF * temperature:
-            value = _blend(failure, margins[FAILURE, t], work.totals[FAILURE, t], value, temperature)
-        value += padding(clearance, t)
+        if t >= first and danger >= value - CUTOFF * temperature:
+            value = _blend(failure, danger, work.totals[FAILURE, t], value, temperature)
+        value += pad
 
 
 @inlined
@@ -141,11 +151,12 @@ def score(game: Tables, task: Any, options: Options, work: Work) -> tuple[float,
             target, failure, pad = margins[TARGET, t], margins[FAILURE, t], padding(options.clearance, t)
             value = larger(failure, smaller(target, value))
             padded = smaller(target + pad, padded)
+            danger = failure + pad + headway(game, work, pad, t, player)
             if stay_safe:
                 worst = larger(worst, failure)
-                intrusion += larger(failure + pad, 0.0) ** 2
+                intrusion += larger(danger, 0.0) ** 2
             else:
-                padded = larger(failure + pad, padded)
+                padded = larger(danger, padded)
         value, padded = smaller(margins[TARGET, 0], value), smaller(margins[TARGET, 0], padded)
         total += value
         penalty += (UNREACHED if value > 0.0 and not avoiding else 0.0) + (UNSAFE if worst > 0.0 else 0.0)

@@ -14,11 +14,11 @@ from ra_solvers.checks import Floats
 from ra_solvers.ilq import lq_game
 from ra_solvers.ilq.data import Options, Strategy, Work
 from ra_solvers.ilq.lanes import LANES, add_row, clear_row, entry, set_row
-from ra_solvers.ilq.objective import CUTOFF, find_critical_times, keep_pinch_point, padding
+from ra_solvers.ilq.objective import BRISK, CUTOFF, find_critical_times, keep_pinch_point, padding
 from ra_solvers.kernels.dynamics import linearize, owner
 from ra_solvers.kernels.jit import compiled, inlined
 from ra_solvers.kernels.margins import clause_depth, differentiate, larger, worst_clause
-from ra_solvers.kernels.tables import BOUND, Tables
+from ra_solvers.kernels.tables import BOUND, FAILURE, Tables
 
 GRADIENT, ACROSS, MEAN = range(3)  # rows of `Work.vectors`
 FAINT = math.exp(-CUTOFF)  # a clause of less weight is left out
@@ -91,6 +91,9 @@ def _reset(game: Tables, attempt: Any, pad: float, work: Work, t: int, player: i
     for row in range(n):
         Z[row, row] += (1.0 - keep) * attempt.stiffness
         Z[row, n] = entry(vectors, MEAN, row)
+    speed = game.bodies[player].speed
+    if side == FAILURE and pad > 0.0 and speed >= 0:  # the slope of `objective.headway`
+        Z[speed, n] += math.copysign((1.0 - keep) * pad / BRISK, work.at.states[t, speed])
 
 
 @inlined
