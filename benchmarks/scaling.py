@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import copy
-import math
 import tracemalloc
 from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.common import make_parser, print_table, scaled, timed
+from benchmarks.games import Problem, ring
 from benchmarks.success import share
 from ra_envs import load_scenario
-from ra_solvers import AnyOf, Beyond, Bicycle, Collision, Disk, Game, Inside, Player, solve
+from ra_solvers import Game, solve
 from ra_solvers.checks import Floats
 
 DURATION = 6.0  # s; a longer horizon divides the same manoeuvre into shorter steps
 HORIZONS = (60, 150, 300, 600)
 PLAYERS = (2, 3, 4, 6, 8)
 ITERATIONS = 30
-RING = 20.0  # m, the radius on which the cars of `ring` start
 
 
 class Cost(NamedTuple):
@@ -47,27 +46,11 @@ def peak_memory(game: Game, start: Floats, horizon: int) -> int:
     return peak
 
 
-def measure(game: Game, starts: list[Floats], horizon: int) -> Cost:
+def measure(problem: Problem) -> Cost:
+    game, starts, horizon = problem
     solved = sum(solve(game, start, horizon).status == "success" for start in starts)  # also the warm-up
     iteration = float(np.median([iteration_time(game, start, horizon) for start in starts]))
     return Cost(iteration, peak_memory(game, starts[0], horizon), share(solved, len(starts)))
-
-
-def ring(players: int, count: int) -> tuple[Game, list[Floats]]:
-    """Make cars around a circle that each want the opposite side, and `count` starts."""
-    angles = 2 * math.pi * np.arange(players) / players
-    places = RING * np.column_stack([np.cos(angles), np.sin(angles)])
-    names = [f"car_{i}" for i in range(players)]
-
-    def car(name: str, place: Floats) -> Player:
-        crash = AnyOf(*(Collision(name, other) for other in names if other != name))
-        failure = crash | Beyond(name, "phi", -math.pi / 6, math.pi / 6) | Beyond(name, "v", 0.0, 25.0)
-        target = Inside(name, Disk((-place[0], -place[1]), 2.0))
-        return Player(name, Bicycle(2.413), target=target, failure=failure, radius=1.36)
-
-    nominal = np.column_stack([places, angles + math.pi, np.zeros(players), np.full(players, 6.0)])
-    noise = np.random.default_rng(0).uniform(-1, 1, (count, players, 5)) * [1.0, 1.0, 0.1, 0.0, 2.0]
-    return Game(map(car, names, places)), list((nominal + noise).reshape(count, -1))
 
 
 def report(title: str, costs: dict[int, Cost]) -> None:
@@ -90,10 +73,10 @@ def main() -> None:
         costs = {}
         for horizon in HORIZONS:
             scenario = load_scenario(name, dt=DURATION / horizon, horizon=horizon)
-            starts = [scenario.sample_start(seed)[0] for seed in range(count)]
-            costs[horizon] = measure(scenario.game, starts, horizon)
+            starts = np.array([scenario.sample_start(seed)[0] for seed in range(count)])
+            costs[horizon] = measure(Problem(scenario.game, starts, horizon))
         report(f"horizon, {name}", costs)
-    report("cars on a ring", {players: measure(*ring(players, count), HORIZONS[0]) for players in PLAYERS})
+    report("cars on a ring", {players: measure(ring(players, count)) for players in PLAYERS})
 
 
 if __name__ == "__main__":

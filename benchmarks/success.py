@@ -6,6 +6,7 @@ import numpy as np
 
 from benchmarks.common import make_parser, print_table, scaled
 from benchmarks.fatrop import Fatrop, is_solution
+from benchmarks.games import UNTUNED, Problem
 from ra_envs import Scenario, load_scenario
 from ra_solvers import solve_batch
 
@@ -21,6 +22,14 @@ def solved_by(method: str, scenario: Scenario, seeds: range) -> set[int]:
     plans = solve_batch(scenario.game, np.array(starts), horizons, method=method)
     judged = zip(seeds, starts, plans, strict=True)
     return {seed for seed, start, plan in judged if is_solution(scenario.game, start, plan.controls)}
+
+
+def rate_of_tc(problem: Problem, preset: str) -> str:
+    """Tell from how many starts every player reaches its target and stays safe."""
+    game, starts, horizon = problem
+    plans = solve_batch(game, starts, horizon, preset=preset)
+    solved = sum(is_solution(game, x0, plan.controls) for x0, plan in zip(starts, plans, strict=True))
+    return share(solved, len(starts))
 
 
 def main() -> None:
@@ -52,6 +61,12 @@ def main() -> None:
     print_table(
         ("intersection", "all three safe after the target"),
         [("TC", share(len(solved_by("tc", junction, seeds)), len(seeds)))],
+    )
+
+    problems = [make(scaled(200, options.size), options.first_seed) for make in UNTUNED]
+    print_table(
+        ("game not tuned on", "TC, robust", "TC, paper"),
+        [(one.game.name, rate_of_tc(one, "robust"), rate_of_tc(one, "paper")) for one in problems],
     )
 
 

@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
+import pytest
 
-from benchmarks import scaling, speed, success
+from benchmarks import games, scaling, speed, success
 from benchmarks.fatrop import Fatrop, is_solution
 from ra_envs import load_scenario
 from ra_solvers import solve
@@ -40,6 +41,17 @@ def test_the_benchmarks_count_the_same_successes():
 
 
 def test_traced_memory_includes_the_work_arrays_of_a_game_already_solved():
-    game, (start,) = scaling.ring(2, 1)
-    plan = solve(game, start, 60)
-    assert scaling.peak_memory(game, start, 60) > 4 * plan.gains.nbytes  # the plan alone takes under twice
+    game, (start,), horizon = games.ring(2, 1)
+    plan = solve(game, start, horizon)
+    assert (
+        scaling.peak_memory(game, start, horizon) > 4 * plan.gains.nbytes
+    )  # the plan alone takes under twice
+
+
+@pytest.mark.parametrize("make", games.UNTUNED)
+def test_the_other_games_start_safe_and_are_not_solved_by_coasting(make):
+    game, starts, horizon = make(20)
+    assert game.margins(starts[:1]).target.min() > 0
+    for start in starts:
+        assert game.margins([start]).failure.max() < 0
+        assert not is_solution(game, start, np.zeros((horizon, game.control_size)))
