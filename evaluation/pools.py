@@ -109,7 +109,8 @@ class _Census:
             if self.threads:
                 self.last_seen = now
             elif before:
-                logging.getLogger(__name__).warning("Waiting for workers to join %s.", self.address)
+                advice = "Waiting for workers to join %s. Each needs reach-avoid-games installed."
+                logging.getLogger(__name__).warning(advice, self.address)
             elif self.last_seen is not None and now - self.last_seen > DESERTED_SECONDS:
                 raise RunError(f"every worker of {self.address} has gone, and none has come back. {RESUME}")
         return 2 * max(self.threads, 1)
