@@ -109,7 +109,7 @@ CAREFUL = ALONE._replace(
 )
 # Only the shrinking region ends these: best responses to a smoothed maximum need not settle by themselves.
 SETTLE = TOGETHER._replace(
-    iterations=UNLIMITED, patience=UNLIMITED, coldest=0.1, radius=4.0, shrink=0.98, damping=0.05, effort=1e-4
+    iterations=UNLIMITED, patience=UNLIMITED, coldest=0.2, radius=4.0, shrink=0.98, damping=0.05, effort=1e-4
 )
 # For a plan that a disturbance has bent, and for an equilibrium one step on.
 MEND = CAREFUL._replace(iterations=12, patience=3, radius=0.5, shrink=0.85, damping=0.02)
@@ -157,5 +157,13 @@ def schedule(preset: str, stop: int, players: int, contested: bool, given: Given
     if contested:  # restarting until one side wins would choose the winner
         return pack([first])
     return pack(
-        [first, *(SETTLE._replace(guess=a.guess, earliest=a.earliest, shrink=0.95) for a in restarts)]
+        [
+            first,
+            *(
+                SETTLE._replace(
+                    guess=a.guess, earliest=a.earliest, cooling=0.9, coldest=a.coldest, shrink=0.95
+                )
+                for a in restarts
+            ),
+        ]
     )

@@ -23,6 +23,7 @@ from ra_solvers.settings import Settings, awaited_players, is_contested, make_op
 from ra_solvers.strays import Strays
 
 GOAL_SHARE = 0.75  # of a decision's budget; the rest is kept for finding a safe plan
+LAST_RESORT = 6  # steps to stay safe for, when no plan is safe to the end
 MAX_PAUSE = 8  # steps between searches from new guesses while the goal stays out of reach
 
 
@@ -134,11 +135,13 @@ class Replanner:
         late = task.awaited & ~(_bits(best.reached) & safe) | task.avoiding
         options = options._replace(stop=SAFE, attempts=ESCAPES)
         for avoiding in dict.fromkeys((late, task.awaited)):
-            share = 1.0 if avoiding == task.awaited else 0.5
-            plan, score = self._solve(now, task._replace(avoiding=avoiding), start, options, share)
+            plan, score = self._solve(now, task._replace(avoiding=avoiding), start, options, 0.6)
             if score < 0.0:
                 return dataclasses.replace(plan, status=best.status)  # the goal itself was not met
-        return best
+        # The least deep failure may be an early one. Putting it off leaves room for luck.
+        soon = task._replace(horizon=min(task.horizon, LAST_RESORT), avoiding=task.awaited)
+        plan, score = self._solve(now, soon, best, options._replace(clearance=0.0), 1.0)
+        return dataclasses.replace(plan, status=best.status) if score < 0.0 and plan.iterations else best
 
     def _options(self, task: Task, start: Plan | None, stop: str, contested: bool = False) -> Options:
         players = (self.game.everyone & ~task.fixed).bit_count()
