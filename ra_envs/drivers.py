@@ -30,20 +30,38 @@ EFFORTS = (0.0, 0.7, -0.7)  # of a control's limit, for bodies that are not cars
 SAFETY_WORTH = 1e3  # m of progress that one more safe step outweighs
 
 
+def find_role(env: Any, agent: str | None) -> tuple[Game, str]:
+    """Find the game of an environment or scenario, and the agent that is meant if none is named."""
+    source = getattr(env, "unwrapped", env)
+    game = source if isinstance(source, Game) else getattr(source, "game", None)
+    if not isinstance(game, Game):
+        raise InputError(f"{env!r} has no game; expected an environment, a scenario or a Game")
+    if agent is None:
+        agent = game.agents[0] if len(game.agents) == 1 else getattr(source, "agent", None)
+    if agent is None:
+        raise InputError(f"{game.name} has several agents; name one of {', '.join(game.agents)}")
+    game.index(agent)
+    return game, agent
+
+
+def read_observations(observation: Any) -> Floats:
+    """Check one observation, or a batch with one to a row."""
+    try:
+        single = np.ndim(observation) < 2
+    except ValueError:  # ragged, which the next line puts into words
+        single = True
+    values = checks.finite_array("the observation", observation, (-1,) if single else (-1, -1))
+    if (largest := np.abs(values).max(initial=0.0)) > checks.MAX_MAGNITUDE:
+        raise InputError(f"the observation holds {largest:g}, which is too large for any environment to give")
+    return values
+
+
 class _Driver:
     """What the two policies share: finding the game, and taking one observation or a batch."""
 
     def __init__(self, env: Any, agent: str | None = None) -> None:
-        source = getattr(env, "unwrapped", env)
-        game = source if isinstance(source, Game) else getattr(source, "game", None)
-        if not isinstance(game, Game):
-            raise InputError(f"{env!r} has no game; expected an environment, a scenario or a Game")
-        if agent is None:
-            agent = game.agents[0] if len(game.agents) == 1 else getattr(source, "agent", None)
-        if agent is None:
-            raise InputError(f"{game.name} has several agents; name one of {', '.join(game.agents)}")
-        self.game, self.agent = game, agent
-        self._controls = game.action_controls(agent)
+        self.game, self.agent = find_role(env, agent)
+        self._controls = self.game.action_controls(self.agent)
 
     def reset(self) -> None:
         """Start an episode. There is nothing to forget."""
@@ -52,10 +70,9 @@ class _Driver:
         self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Actions, None]:
         """Choose an action in [-1, 1] for an observation, or one for each row of a batch."""
-        single = np.ndim(observation) == 1
-        rows = checks.finite_array("the observation", observation, (-1,) if single else (-1, -1))
+        rows = read_observations(observation)
         actions = self._act(np.atleast_2d(rows)).astype(np.float32)
-        return (actions[0] if single else actions), None
+        return (actions[0] if rows.ndim == 1 else actions), None
 
     def _act(self, observations: Floats) -> Floats:
         raise NotImplementedError

@@ -1,0 +1,99 @@
+"""Finds a learned policy, and refuses one that does not fit the scenario."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from pathlib import Path
+from typing import Any
+
+from evaluation.learning.network import LearnedPolicy
+from evaluation.learning.policy_file import POLICY_FILE, Layout, layout_of, read_policy
+from evaluation.learning.recipes import RECIPES
+from evaluation.learning.sb3_zip import ZipPolicy
+from ra_envs.drivers import find_role
+from ra_solvers import InputError
+from ra_solvers.checks import unknown
+from ra_solvers.observation import situation_size
+
+SHIPPED = Path(__file__).with_name("weights")  # holds SCENARIO/ALGO.npz
+
+
+def shipped_policies() -> dict[str, tuple[str, ...]]:
+    """Name the policies that come with the package, by scenario. Each plays every role."""
+    return {
+        folder.name: tuple(algo for algo in RECIPES if (folder / f"{algo}.npz").is_file())
+        for folder in sorted(SHIPPED.iterdir())
+        if folder.is_dir()
+    }
+
+
+def load_policy(
+    source: str | os.PathLike[str], env: Any, agent: str | None = None
+) -> LearnedPolicy | ZipPolicy:
+    """Load one agent's learned policy.
+
+    Args:
+        source: "ppo", "sac" or "ra-ppo" for a shipped policy; a folder that `reach-avoid train` wrote, or
+            its `policy.npz`; or a Stable-Baselines3 zip. Only a zip needs PyTorch, and only a zip can run
+            code when it is loaded.
+        env: An environment, a scenario or a game.
+        agent: Who acts. It may be left out if there is one agent, or for a Gymnasium environment.
+    """
+    game, agent = find_role(env, agent)
+    layout = layout_of(game, agent)
+    observation_size = len(layout.features) + situation_size(game)
+    path = _find(source, game.name)
+    if path.suffix.lower() == ".zip":
+        return ZipPolicy(path, agent, observation_size, len(layout.actions))
+    card, networks = read_policy(path)
+    if agent in card.roles:
+        misfit = _misfit(card.roles[agent], layout)
+    else:
+        misfit = f"it plays only {', '.join(card.roles)}"
+    if misfit:
+        raise InputError(
+            f"the policy {os.fspath(source)!r}, trained on {card.provenance.scenario}, does not fit {agent} "
+            f"in {game.name}: {misfit}. Train one for this scenario with `reach-avoid train`"
+        )
+    return LearnedPolicy(networks[agent], agent, observation_size, card.provenance.model_dump())
+
+
+def _find(source: object, scenario: str) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"the policy is {source!r:.80}; expected a name or a path")
+    if source in tuple(RECIPES):
+        shipped = shipped_policies()
+        if source not in shipped.get(scenario, ()):
+            where = ", ".join(name for name, algos in shipped.items() if source in algos)
+            raise InputError(
+                f"no {source} policy is shipped for {scenario}, only for {where}. "
+                f"Train one with `reach-avoid train SCENARIO --algo {source}`, and pass its folder"
+            )
+        return SHIPPED / scenario / f"{source}.npz"
+    path = Path(source).expanduser()
+    if path.is_dir():
+        if not (path / POLICY_FILE).is_file():
+            raise InputError(
+                f"the folder {path} has no {POLICY_FILE}; expected one that `reach-avoid train` wrote, "
+                "or the path of a Stable-Baselines3 zip itself"
+            )
+        return path / POLICY_FILE
+    if path.is_file():
+        return path
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(f"the policy {path} does not exist; expected a trained folder or a zip")
+    raise InputError(
+        f"{unknown('policy', str(source), RECIPES)}, a trained folder or a Stable-Baselines3 zip"
+    )
+
+
+def _misfit(trained: Layout, wanted: Layout) -> str:
+    """Say where two layouts first differ, if they do."""
+    if trained.actions != wanted.actions:
+        return f"it controls {', '.join(trained.actions)}, not {', '.join(wanted.actions)}"
+    pairs = itertools.zip_longest(trained.features, wanted.features, fillvalue="nothing")
+    for number, (expected, given) in enumerate(pairs):
+        if expected != given:
+            return f"it expects {expected} as feature {number}, where the scenario gives {given}"
+    return ""

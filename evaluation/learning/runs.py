@@ -1,0 +1,114 @@
+"""What a training run is asked to do, checked before any work begins."""
+
+from __future__ import annotations
+
+import hashlib
+import importlib.metadata
+import json
+import re
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from evaluation.learning.policy_file import Layout, Provenance, layout_of
+from evaluation.learning.recipes import STEPS, Recipe, make_recipe
+from evaluation.options import format_settings
+from ra_envs import Scenario, load_scenario, parse_disturbance
+from ra_envs.disturbances import Disturbance
+from ra_solvers import InputError
+from ra_solvers.checks import whole_number
+
+MAX_STEPS = 10**12
+MAX_SEED = 2**31 - 1
+MAX_NUMBERS = 4e8  # in the arrays of a rollout and the memories; a checkpoint must stay readable
+PACKAGES = ("stable-baselines3", "torch", "numpy")
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that decides what is learned."""
+
+    scenario: Scenario
+    disturbance: Disturbance
+    algo: str
+    steps: int
+    seed: int
+    recipe: Recipe
+    layouts: dict[str, Layout]  # by agent
+    command: str  # that repeats the run
+
+    @property
+    def default_folder(self) -> Path:
+        """Where the run goes unless it is told otherwise."""
+        return Path("runs", re.sub(r"[^\w-]", "_", f"{self.scenario.name[:100]}-{self.algo}-{self.seed}"))
+
+    def settings(self) -> dict[str, Any]:
+        """Return what must stay the same for a checkpoint to be resumed, as JSON would give it back."""
+        settings = {
+            "scenario": hashlib.sha256(self.scenario.text.encode()).hexdigest(),
+            "--set": self.scenario.options,
+            "--disturbance": str(self.disturbance),
+            "--algo": self.algo,
+            "--steps": self.steps,
+            "--seed": self.seed,
+            "--param": self.recipe.model_dump(),
+            "features": [layout.features for layout in self.layouts.values()],
+        }
+        return json.loads(json.dumps(settings))
+
+    def provenance(self, steps: int) -> Provenance:
+        """Describe the policy that this run has after some steps."""
+        return Provenance(
+            command=self.command,
+            algo=self.algo,
+            scenario=self.scenario.name,
+            seed=self.seed,
+            steps=steps,
+            parameters=self.recipe.model_dump(),
+            packages={name: importlib.metadata.version(name) for name in PACKAGES},
+        )
+
+
+def plan_run(
+    source: str,
+    *,
+    algo: str = "ppo",
+    steps: int | None = None,
+    seed: int = 0,
+    disturbance: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+) -> Run:
+    """Check the arguments of `reach-avoid train`."""
+    options, parameters = options or {}, parameters or {}
+    recipe = make_recipe(algo, parameters)
+    steps = STEPS[algo] if steps is None else whole_number("--steps", steps, 1, MAX_STEPS)
+    seed = whole_number("--seed", seed, 0, MAX_SEED)
+    scenario = load_scenario(source, **options)
+    noise = scenario.disturbance if disturbance is None else parse_disturbance(disturbance)
+    layouts = {agent: layout_of(scenario.game, agent) for agent in scenario.game.agents}
+    _check_size(recipe, layouts)
+
+    words = ["reach-avoid", "train", source, "--algo", algo, "--steps", str(steps), "--seed", str(seed)]
+    words += [] if disturbance is None else ["--disturbance", disturbance]
+    for flag, changes in (("--set", options), ("--param", parameters)):
+        words += [word for change in format_settings(changes) for word in (flag, change)]
+    return Run(scenario, noise, algo, steps, seed, recipe, layouts, shlex.join(words))
+
+
+def _check_size(recipe: Recipe, layouts: Mapping[str, Layout]) -> None:
+    row = sum(len(layout.features) + len(layout.actions) + 1 for layout in layouts.values())
+    sizes = {
+        "environments, rollout or width": recipe.environments * recipe.rollout * (row + recipe.width),
+        "batch, width or depth": recipe.batch * recipe.width * recipe.depth,
+        "memory, width or depth": 2 * row * getattr(recipe, "memory", 0)
+        + 11 * len(layouts) * recipe.width**2 * recipe.depth,
+    }
+    for names, numbers in sizes.items():
+        if numbers > MAX_NUMBERS:
+            raise InputError(
+                f"these parameters need arrays of {4e-9 * numbers:.1f} GB and the limit is "
+                f"{4e-9 * MAX_NUMBERS:.1f} GB; lower {names}"
+            )

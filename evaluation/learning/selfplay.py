@@ -1,0 +1,92 @@
+"""Every role acting at once in many episodes, on the compiled core of the vector environments."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from evaluation.learning.history import Rates
+from evaluation.learning.network import Network, Singles
+from evaluation.learning.rollout import Rollout
+from ra_envs.world import World
+
+Explorer = Callable[[Singles, Singles], Singles]  # from features and standard normal noise to actions
+
+
+def _team(world: World) -> list[int]:
+    return [i for i, player in enumerate(world.game.players) if not player.adversary]
+
+
+def gather(
+    world: World, explorers: Sequence[Explorer], steps: int, random: np.random.Generator, retry: float
+) -> list[Rollout]:
+    """Play on for some steps, starting an episode anew when it is over for all. Return each role's rollout.
+
+    An episode that the team did not win is played again from the same start, with probability `retry`.
+    Hard starts end soonest, and would otherwise be a few percent of the steps.
+    """
+    team = _team(world)
+    players, count, _ = world.observations.shape
+    features = np.empty((players, steps + 1, count, world.feature_count), np.float32)
+    noise = random.standard_normal((steps, *world.actions.shape), np.float32)
+    actions, clock = np.empty_like(noise), np.empty((steps, count, 1), np.int64)
+    moving, reached, fails, last = np.empty((4, players, steps, count), bool)
+    rewards, target, failure = np.empty((3, players, steps, count), np.float32)
+    now, seen = world.outcomes, world.observations[..., : world.feature_count]
+    for t in range(steps):
+        features[:, t], clock[t, :, 0] = seen, world.steps
+        moving[:, t], reached[:, t] = ~now["terminated"], now["reached"]
+        for player, (explore, own) in enumerate(zip(explorers, world.action_slices, strict=True)):
+            actions[t, :, own] = explore(features[player, t], noise[t, :, own])
+        world.step(np.clip(actions[t], -1, 1))
+        rewards[:, t], target[:, t], failure[:, t] = now["reward"], now["target"], now["failure"]
+        fails[:, t] = now["cost"] > 0
+        last[:, t] = now["terminated"] | now["truncated"]
+        if (over := last[:, t].all(axis=0)).any():
+            again = over & ~now["success"][team].all(axis=0) & (random.random(count) < retry)
+            world.episodes["number"] -= again  # a reset goes on to the next number, which decides the start
+            world.reset(where=over)
+    features[:, steps] = seen
+    controls = world.game.tables.controls
+    owners = np.where(clock >= controls["handover"], controls["heir"], controls["body"])
+    return [
+        Rollout(
+            features=features[player],
+            actions=actions[..., own],
+            moving=moving[player],
+            in_control=(owners == player).any(axis=-1),
+            reached=reached[player],
+            rewards=rewards[player],
+            fails=fails[player],
+            target=target[player],
+            failure=failure[player],
+            last=last[player],
+        )
+        for player, own in enumerate(world.action_slices)
+    ]
+
+
+def assess(world: World, actors: Sequence[Network], seed: int) -> tuple[dict[str, Rates], Rates | None]:
+    """Play one episode in each of the world's copies, without exploration.
+
+    Returns:
+        Each agent's rates, and those of all who are not adversaries at once, if they are several.
+    """
+    world.reset(seed)
+    now, seen = world.outcomes, world.observations[..., : world.feature_count]
+    reached, safe = np.zeros((2, *now.shape), bool)
+    playing = np.ones(world.count, bool)
+    while playing.any():
+        world.step(
+            np.hstack([actor.act(own) for actor, own in zip(actors, seen, strict=True)]), restart=~playing
+        )
+        reached[:, playing], safe[:, playing] = now["reached"][:, playing], now["success"][:, playing]
+        playing &= ~(now["terminated"] | now["truncated"]).all(axis=0)
+
+    def rates(players: list[int]) -> Rates:
+        return Rates(reached=reached[players].all(axis=0).mean(), safe=safe[players].all(axis=0).mean())
+
+    team = _team(world)
+    each = {agent: rates([i]) for i, agent in enumerate(world.game.agents)}
+    return each, rates(team) if len(team) > 1 else None
