@@ -10,7 +10,7 @@ import numpy as np
 
 from ra_envs.rendering import dashboard, palette, world
 from ra_envs.rendering._pygame import pygame
-from ra_envs.rendering.camera import camera
+from ra_envs.rendering.camera import camera, home_view
 from ra_envs.rendering.canvas import Canvas
 from ra_envs.rendering.geometry import Bounds
 from ra_envs.rendering.moment import Moment
@@ -85,7 +85,10 @@ class Painter:
         view = camera(self.scenario, *traces, zoom=zoom)
         page = Canvas(surface, min(surface.get_width() / LEAST[0], surface.get_height() / LEAST[1]))
         width, height = (side / page.unit for side in surface.get_size())
-        layout = choose_layout(width, height, len(moment.game.players), view)
+        # A view that widens during an episode must not move the dashboard.
+        layout = choose_layout(
+            width, height, len(moment.game.players), view if zoom else home_view(self.scenario)
+        )
         surface.fill(palette.WHITE)
         self._header(page, moment, width)
         self._world(page.part(*layout.world, view), moment)

@@ -119,12 +119,8 @@ class Scene:
                 yield from _target(outline, colour) if colour else _obstacle(outline)
         if rest := sets.shapeless(region, player, step):
             polygons, edges = sets.traced(self.game, rest, index, state, step, self.within)
-            for polygon in polygons:
-                if colour:
-                    yield Fill(polygon, colour, TARGET_TINT)
-                    yield Label(polygon, palette.mix(colour, palette.INK, 0.3), "target")
-                else:
-                    yield Fill(polygon, palette.OBSTACLE, self._shade)
+            fill = (colour, TARGET_TINT) if colour else (palette.OBSTACLE, self._shade)
+            yield from (Fill(polygon, *fill) for polygon in polygons)
             alone = len(self.game.players) == 1
             paint = colour or (palette.OBSTACLE_EDGE if alone else palette.agent_colour(self.game, index))
             yield from (Stroke(line, paint, 1.2) for line in edges)
