@@ -19,6 +19,14 @@ from evaluation.starts import MAX_EPISODES
 
 ALGOS = ["ppo", "sac", "ra-ppo"]
 TINY = {"environments": 16, "rollout": 8, "width": 16, "batch": 64, "report_every": 256, "report_episodes": 8}
+WALK = """
+version = 1
+horizon = 30
+[agents.walker]
+model = "pedestrian"
+target = { x = [-1, 1], y = [-1, 1] }
+start = { px = [-5, 5], py = [-5, 5] }
+"""
 
 
 def tiny(algo, scenario="obstacle_field", seed=0, **parameters):
@@ -41,28 +49,24 @@ def train(run, folder, *more):
     return main([*shlex.split(run.command)[1:], *more, "--out", str(folder)])
 
 
-@pytest.mark.parametrize(
-    ("algo", "steps", "parameters"),
-    [
-        ("ppo", 120_000, {"environments": 128, "discount": 0.95, "leniency": 1.0}),
-        ("ra-ppo", 120_000, {"environments": 128, "discount": 0.95}),
-        (
-            "sac",
-            30_000,
-            {"environments": 64, "batch": 128, "gradient_steps": 16, "leniency": 1.0, "discount": 0.9},
-        ),
-    ],
-)
-def test_a_short_run_improves_on_its_start(tmp_path, algo, steps, parameters):
-    run = plan_run(
-        "obstacle_field",
-        algo=algo,
-        steps=steps,
-        parameters={"width": 32, "learning_rate": 0.006} | parameters,
-    )
-    first, *_, last = finish(run, tmp_path).reports
+@pytest.mark.parametrize("algo", ["ppo", "ra-ppo"])
+def test_a_short_run_improves_on_its_start(tmp_path, algo):
+    quick = {"environments": 128, "width": 32, "learning_rate": 0.006, "discount": 0.95}
+    quick |= {"leniency": 1.0} if algo == "ppo" else {}
+    first, *_, last = finish(
+        plan_run("obstacle_field", algo=algo, steps=140_000, parameters=quick), tmp_path
+    ).reports
     assert first.steps == 0
     assert last.rates["car_0"].reached > first.rates["car_0"].reached + 0.1
+
+
+def test_a_short_run_of_sac_improves_on_its_start_in_a_users_scenario(tmp_path):
+    (tmp_path / "walk.toml").write_text(WALK)
+    quick = {"environments": 32, "width": 32, "learning_rate": 0.006, "batch": 128}
+    run = plan_run(str(tmp_path / "walk.toml"), algo="sac", steps=5000, parameters=quick)
+    first, *_, last = finish(run, tmp_path).reports
+    assert first.rates["walker"].reached < 0.4
+    assert last.rates["walker"].reached > 0.8
 
 
 @pytest.mark.parametrize("algo", ALGOS)
