@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ra_envs.disturbances import DisturbanceLike, parse_disturbance
 from ra_envs.kernels import effects, features, rewards, tables
+from ra_envs.kernels.observations import blur, observe
 from ra_envs.kernels.world import BAD_ACTION, DONE, ENDED, Rules, tick
 from ra_envs.scenario import Scenario
 from ra_envs.starts import MAX_SEED, check_seed, is_nested, no_room
@@ -57,6 +58,7 @@ class World:
     Attributes:
         observations: Shape (N, B, size).
         outcomes: Records of shape (N, B), with the fields of `kernels.tables.OUTCOME`.
+        episodes: Records of shape (B,). A reset without a seed plays the episode after `number`.
         action_slices: Each player's columns of a joint action.
     """
 
@@ -82,6 +84,7 @@ class World:
         self.feature_count = len(self.feature_names(self.game.agents[0]))
         self.started = False
         self._rules = self._make_rules()
+        self._sights = features.make_sights(self.game)
         self._allocate(record)
         self._connect()
 
@@ -94,7 +97,7 @@ class World:
         lags = rows[rows["kind"] == effects.LAG]
         np.add.at(routes["lag"], lags["index"], lags["step"])
         kind = rewards.SPARSE if callable(self.reward) else REWARDS[self.reward]
-        return Rules(rows, routes, features.make_sights(game), kind, effects.BLUR in rows["kind"])
+        return Rules(rows, routes, kind)
 
     def _allocate(self, record: bool) -> None:
         game, count = self.game, self.count
@@ -104,7 +107,7 @@ class World:
         if count * each > MAX_BYTES:
             raise InputError(f"num_envs is {count}; {game.name} allows at most {int(MAX_BYTES / each)}")
         self._at = make_columns(game.tables, count)
-        self._seen = make_columns(game.tables, count if self._rules.blurred else 0)
+        self.observations = np.zeros((players, count, size), np.float32)
         self._worlds = tables.Worlds(
             episodes=np.zeros(count, tables.EPISODE),
             outcomes=np.zeros((players, count), tables.OUTCOME),
@@ -112,7 +115,6 @@ class World:
             controls=np.zeros((count, m)),
             queue=np.zeros((count, ring, m)),
             previous=np.zeros((count, n)),
-            observations=np.zeros((players, count, size), np.float32),
             log=np.zeros((MAX_HORIZON + 1 if record else 0, n + m + 2 * players)),
             scratch=np.zeros((4, n)),
         )
@@ -123,20 +125,26 @@ class World:
         stretches = rows[rows["kind"] == effects.STRETCH]
         np.multiply.at(bodies["wheelbase"], stretches["index"], stretches["size"])
         true_game = self.game.tables._replace(bodies=bodies)
-        self._arguments = (true_game, self._rules, self.scenario.starts, self._at, self._seen, self._worlds)
         self.states, self.steps = self._at.states, self._at.steps
         self.episodes, self.outcomes = self._worlds.episodes, self._worlds.outcomes
-        self.actions, self.controls = self._worlds.actions, self._worlds.controls
-        self.observations, self.log = self._worlds.observations, self._worlds.log
+        self.actions, self.controls, self.log = self._worlds.actions, self._worlds.controls, self._worlds.log
+        blurred = effects.BLUR in rows["kind"]
+        seen = make_columns(true_game, self.count) if blurred else self._at
+        work = (features.make_table(self.game), self._worlds.scratch)
+        self._calls = (  # the arguments of `tick`, `blur` and `observe`
+            (true_game, self._rules, self.scenario.starts, self._at, self._worlds),
+            (true_game, rows, self.episodes, self._at, seen) if blurred else (),
+            (true_game, self._sights, self.episodes, seen, *work, self.observations),
+        )
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {key: value for key, value in vars(self).items() if key not in ("_arguments", "log")}
+        state = {key: value for key, value in vars(self).items() if key not in ("_calls", "log")}
         return state | {"_worlds": self._worlds._replace(log=self.log[: self.steps[0] + 1])}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Copied, since arrays that arrive from another process can be read-only.
-        copies = {name: state[name]._make(map(np.array, state[name])) for name in ("_at", "_seen", "_worlds")}
-        vars(self).update(state | copies)
+        copies = {name: state[name]._make(map(np.array, state[name])) for name in ("_at", "_worlds")}
+        vars(self).update(state | copies, observations=np.array(state["observations"]))
         if rows := len(self._worlds.log):
             log = np.pad(self._worlds.log, ((0, MAX_HORIZON + 1 - rows), (0, 0)))
             self._worlds = self._worlds._replace(log=log)
@@ -254,8 +262,12 @@ class World:
             self._call_reward(self.reward)
 
     def _tick(self) -> None:
-        result = tick(*self._arguments)
+        ticking, blurring, observing = self._calls
+        result = tick(*ticking)
         if result == DONE:
+            if blurring:
+                blur(*blurring)
+            observe(*observing)
             return
         self.episodes["order"] = tables.ADVANCE
         if result == BAD_ACTION:

@@ -1,24 +1,24 @@
 """The features for learners, with which an observation begins. Directions are in the agent's own frame.
 
 They are read from the game's tables, so any game has them. Every agent of a game has the same number.
+Worlds are described a block at a time, into a table with a row for each feature and a column for each world,
+so that the processor handles several at once.
 """
 
 from __future__ import annotations
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ra_solvers import Game
 from ra_solvers.checks import Floats
 from ra_solvers.kernels.dynamics import COS, PHI, SIN
-from ra_solvers.kernels.jit import inlined
-from ra_solvers.kernels.margins import Columns, clause_depth, differentiate, worst_clause
+from ra_solvers.kernels.jit import compiled, inlined
+from ra_solvers.kernels.margins import NEAREST, Columns, clause_depth, differentiate, worst_clause
 from ra_solvers.kernels.tables import BICYCLE, BOX, DISK, FAILURE, FAR, PLANE, TARGET, Records, Tables, record
-
-Features = NDArray[np.float32]
 
 BOUND = 10.0  # no feature is larger
 LENGTH, NEARBY, SPEED, STEERING, TIME = 20.0, 4.0, 10.0, 0.5, 5.0  # scales: m, m, m/s, rad, s
@@ -29,8 +29,14 @@ GOAL = ("ahead", "left", "distance", "nearness")
 HAZARD = ("ahead", "left", "nearness")
 OTHER = ("ahead", "left", "cos", "sin", "speed", "steering", "reached", "stopped")
 
-# One obstacle or road edge, which `player` meets through the one-piece clauses first..stop-1, one per disk.
-SIGHT = record("player first stop")
+BLOCK = 64  # worlds
+FACING, MOTION, REACHED, TIME_LEFT, HANDOVER = 0, 2, 4, 5, 6  # rows of OWN
+GOAL_ROW, HAZARD_ROW = len(OWN), len(OWN) + len(GOAL)
+OTHER_ROW = HAZARD_ROW + HAZARDS * len(HAZARD)
+SPARE_ROWS = 2  # after the features
+
+# One obstacle or road edge, which `player` meets in pieces first..stop-1 at steps begin..end.
+SIGHT = record("player first stop begin end")
 
 
 def feature_names(game: Game, agent: str) -> tuple[str, ...]:
@@ -56,15 +62,15 @@ def make_sights(game: Game) -> Records:
 
     for player, (first, stop) in enumerate(tables.margins[:, FAILURE].tolist()):
         for shape, group in itertools.groupby(range(first, stop), shape_of):
-            clauses = list(group)
+            clauses = tables.clauses[list(group)]
             if shape and shape[0] == 1 << player:
-                rows.append((player, clauses[0], clauses[-1] + 1))
+                rows.append((player, clauses["first"][0], clauses["stop"][-1], *shape[1:3]))
     return np.array(rows, SIGHT)
 
 
-@inlined
-def _bounded(value: float) -> float:
-    return min(max(value, -BOUND), BOUND)
+def make_table(game: Game) -> Floats:
+    """Allocate room for the features of a block."""
+    return np.zeros((len(feature_names(game, game.agents[0])) + SPARE_ROWS, BLOCK))
 
 
 @inlined
@@ -73,104 +79,109 @@ def _nearness(gap: float) -> float:
     return 1.0 - gap / (NEARBY + abs(gap))
 
 
-@inlined
-def _facing(game: Tables, at: Columns, w: int, player: int) -> tuple[float, float]:
-    """Return the cosine and sine of a heading. A body without one faces along x."""
-    if game.bodies[player].heading < 0:
-        return 1.0, 0.0
-    return at.trig[w, player, COS], at.trig[w, player, SIN]
+@compiled
+def _turn(table: Floats, row: int, count: int) -> None:
+    """Turn two rows from (east, north) to (ahead, left)."""
+    for c in range(count):
+        east, north, cos, sin = table[row, c], table[row + 1, c], table[FACING, c], table[FACING + 1, c]
+        table[row, c], table[row + 1, c] = east * cos + north * sin, north * cos - east * sin
 
 
-@inlined
-def _turned(east: float, north: float, cos: float, sin: float) -> tuple[float, float]:
-    return east * cos + north * sin, north * cos - east * sin
-
-
-@inlined
-def _uphill(game: Tables, at: Columns, w: int, player: int, p: int, scratch: Floats) -> tuple[float, float]:
-    """Find how piece `p` deepens as the player moves ahead and to its left; nothing if `p` is -1."""
-    if p < 0:
-        return 0.0, 0.0
+@compiled
+def _slopes(
+    game: Tables, at: Columns, player: int, first: int, count: int, rows: Floats, work: Floats
+) -> None:
+    """Replace the pieces in `rows[0]` by how they deepen as the player moves east and north; -1 by zeros."""
     x = game.bodies[player].state
-    scratch[0, x] = scratch[0, x + 1] = 0.0
-    differentiate(game, at, w, p, scratch[0], scratch[1])
-    cos, sin = _facing(game, at, w, player)
-    ahead, left = _turned(scratch[0, x], scratch[0, x + 1], cos, sin)
-    if not abs(ahead) + abs(left) < FAR:  # a user's margin may have no slope here
-        return 0.0, 0.0
-    return _bounded(ahead), _bounded(left)
+    for c in range(count):
+        p, w, east, north = int(rows[0, c]), first + c, 0.0, 0.0
+        if p >= 0:
+            piece = game.pieces[p]
+            if piece.kind == DISK and game.points[piece.point].body == player:  # the common case, made quick
+                east = piece.x + piece.dx * at.steps[w] - at.points[piece.point, 0, w]
+                north = piece.y + piece.dy * at.steps[w] - at.points[piece.point, 1, w]
+                scale = piece.sign / math.sqrt(east * east + north * north + NEAREST**2)
+                east, north = scale * east, scale * north
+            else:
+                work[0, x] = work[0, x + 1] = 0.0
+                differentiate(game, at, w, p, work[0], work[1])
+                if abs(work[0, x]) + abs(work[0, x + 1]) < FAR:  # a user's margin may have no slope here
+                    east, north = work[0, x], work[0, x + 1]
+        rows[0, c], rows[1, c] = east, north
+
+
+@compiled
+def _body(
+    game: Tables, at: Columns, episodes: Records, player: int, first: int, count: int, rows: Floats
+) -> None:
+    """Write a body's heading, speed and steering, and whether it has reached. With no heading it faces x."""
+    body = game.bodies[player]
+    heading, speed, steering = body.heading, body.speed, body.state + PHI if body.kind == BICYCLE else -1
+    for c in range(count):
+        w = first + c
+        rows[FACING, c] = at.trig[w, player, COS] if heading >= 0 else 1.0
+        rows[FACING + 1, c] = at.trig[w, player, SIN] if heading >= 0 else 0.0
+        rows[MOTION, c] = at.states[w, speed] / SPEED if speed >= 0 else 0.0
+        rows[MOTION + 1, c] = at.states[w, steering] / STEERING if steering >= 0 else 0.0
+        rows[REACHED, c] = episodes[w].reached >> player & 1
 
 
 @inlined
-def _motion(body: Any, state: Floats, out: Features, k: int) -> None:
-    out[k] = _bounded(state[body.speed] / SPEED) if body.speed >= 0 else 0.0
-    out[k + 1] = _bounded(state[body.state + PHI] / STEERING) if body.kind == BICYCLE else 0.0
-
-
-@inlined
-def _own(game: Tables, at: Columns, w: int, player: int, episode: Any, out: Features) -> None:
-    out[0], out[1] = _facing(game, at, w, player)
-    _motion(game.bodies[player], at.states[w], out, 2)
-    out[4] = episode.reached >> player & 1
-    out[5] = _bounded((episode.horizon - at.steps[w]) * game.dt / TIME)
-    wait = 0
+def _clocks(game: Tables, at: Columns, episodes: Records, first: int, count: int, table: Floats) -> None:
+    handover = 0
     for k in range(len(game.controls)):
         if game.controls[k].heir != game.controls[k].body:
-            wait = max(wait, game.controls[k].handover - at.steps[w])
-    out[6] = _bounded(wait * game.dt)
+            handover = max(handover, game.controls[k].handover)
+    for c in range(count):
+        step = at.steps[first + c]
+        table[TIME_LEFT, c] = (episodes[first + c].horizon - step) * (game.dt / TIME)
+        table[HANDOVER, c] = max(handover - step, 0) * game.dt
 
 
 @inlined
-def _goal(game: Tables, at: Columns, w: int, player: int, scratch: Floats, out: Features, k: int) -> None:
-    clause = worst_clause(game, at, w, player, TARGET)
-    p = clause_depth(game.clauses[clause], at.depths, w)[1] if clause >= 0 else -1
-    ahead, left = _uphill(game, at, w, player, p, scratch)
-    gap = at.margins[player, TARGET, w]
-    out[k], out[k + 1], out[k + 2], out[k + 3] = -ahead, -left, _bounded(gap / LENGTH), _nearness(gap)
-
-
-@inlined
-def _hazards(
-    game: Tables, sights: Records, at: Columns, w: int, player: int, scratch: Floats, out: Features, k: int
+def _goal(
+    game: Tables, at: Columns, player: int, first: int, count: int, table: Floats, work: Floats
 ) -> None:
-    # The three deepest so far, in order, and their pieces.
-    a, b, c, piece_a, piece_b, piece_c = -FAR, -FAR, -FAR, -1, -1, -1
-    for s in range(len(sights)):
-        clause = game.clauses[sights[s].first]
-        if sights[s].player != player or not clause.begin <= at.steps[w] <= clause.end:
-            continue
-        depth, piece = -FAR, -1
-        for p in range(clause.first, clause.first + sights[s].stop - sights[s].first):
-            if at.depths[p, w] > depth:
-                depth, piece = at.depths[p, w], p
-        if depth > c:
-            c, piece_c = depth, piece
-        if c > b:
-            b, c, piece_b, piece_c = c, b, piece_c, piece_b
-        if b > a:
-            a, b, piece_a, piece_b = b, a, piece_b, piece_a
-    for depth, piece in ((a, piece_a), (b, piece_b), (c, piece_c)):
-        out[k], out[k + 1] = _uphill(game, at, w, player, piece, scratch)
-        out[k + 2] = _nearness(-depth) if piece >= 0 else 0.0
-        k += len(HAZARD)
+    rows, gaps = table[GOAL_ROW:], at.margins[player, TARGET, first:]
+    for c in range(count):
+        clause = worst_clause(game, at, first + c, player, TARGET)
+        rows[0, c] = clause_depth(game.clauses[clause], at.depths, first + c)[1] if clause >= 0 else -1
+    _slopes(game, at, player, first, count, rows, work)
+    _turn(table, GOAL_ROW, count)
+    for c in range(count):
+        rows[0, c], rows[1, c] = -rows[0, c], -rows[1, c]
+        rows[2, c], rows[3, c] = gaps[c] / LENGTH, _nearness(gaps[c])
 
 
 @inlined
-def _others(game: Tables, at: Columns, w: int, player: int, episode: Any, out: Features, k: int) -> None:
-    state, x = at.states[w], game.bodies[player].state
-    cos, sin = _facing(game, at, w, player)
-    for other in range(len(game.bodies)):
-        if other != player:
-            body = game.bodies[other]
-            ahead, left = _turned(
-                state[body.state] - state[x], state[body.state + 1] - state[x + 1], cos, sin
-            )
-            out[k], out[k + 1] = _bounded(ahead / LENGTH), _bounded(left / LENGTH)
-            east, north = _facing(game, at, w, other)
-            out[k + 2], out[k + 3] = _turned(east, north, cos, sin)
-            _motion(body, state, out, k + 4)
-            out[k + 6], out[k + 7] = episode.reached >> other & 1, at.stopped[w] >> other & 1
-            k += len(OTHER)
+def _keep_deeper(kept_pieces: Floats, kept: Floats, pieces: Floats, depths: Floats, count: int) -> None:
+    """Swap two rows of pieces, and of their depths, wherever the second is the deeper."""
+    for c in range(count):
+        old, new, old_piece, new_piece = kept[c], depths[c], kept_pieces[c], pieces[c]
+        kept[c], depths[c] = (new, old) if new > old else (old, new)
+        kept_pieces[c], pieces[c] = (new_piece, old_piece) if new > old else (old_piece, new_piece)
+
+
+@inlined
+def _rank(sights: Records, at: Columns, player: int, first: int, count: int, table: Floats) -> None:
+    """Write the piece and the depth of each of the deepest hazards to its first two rows."""
+    pieces, depths, steps = table[-2], table[-1], at.steps[first:]
+    for row in range(HAZARD_ROW, OTHER_ROW, len(HAZARD)):
+        for c in range(count):
+            table[row, c], table[row + 1, c] = -1.0, -FAR
+    for s in range(len(sights)):
+        if sights[s].player != player:
+            continue
+        begin, end = sights[s].begin, sights[s].end
+        for c in range(count):
+            depths[c] = -FAR
+        for p in range(sights[s].first, sights[s].stop):
+            measured = at.depths[p, first:]
+            for c in range(count):
+                deeper = (measured[c] > depths[c]) & (begin <= steps[c]) & (steps[c] <= end)
+                pieces[c], depths[c] = (float(p), measured[c]) if deeper else (pieces[c], depths[c])
+        for row in range(HAZARD_ROW, OTHER_ROW, len(HAZARD)):
+            _keep_deeper(table[row], table[row + 1], pieces, depths, count)
 
 
 @inlined
@@ -178,14 +189,32 @@ def describe(
     game: Tables,
     sights: Records,
     at: Columns,
-    w: int,
+    episodes: Records,
     player: int,
-    episode: Any,
-    scratch: Floats,
-    out: Features,
+    first: int,
+    count: int,
+    table: Floats,
+    work: Floats,
 ) -> None:
-    """Write a player's features of the measured world `w` to the start of `out`."""
-    _own(game, at, w, player, episode, out)
-    _goal(game, at, w, player, scratch, out, len(OWN))
-    _hazards(game, sights, at, w, player, scratch, out, len(OWN) + len(GOAL))
-    _others(game, at, w, player, episode, out, len(OWN) + len(GOAL) + HAZARDS * len(HAZARD))
+    """Fill the table with a player's features, not yet bounded, of `count` measured worlds from `first`."""
+    _body(game, at, episodes, player, first, count, table)
+    _clocks(game, at, episodes, first, count, table)
+    _goal(game, at, player, first, count, table, work)
+    _rank(sights, at, player, first, count, table)
+    for row in range(HAZARD_ROW, OTHER_ROW, len(HAZARD)):
+        for c in range(count):
+            table[row + 2, c] = _nearness(-table[row + 1, c]) if table[row, c] >= 0 else 0.0
+        _slopes(game, at, player, first, count, table[row:], work)
+        _turn(table, row, count)
+    row, x = OTHER_ROW, game.bodies[player].state
+    for other in range(len(game.bodies)):
+        if other != player:
+            for c in range(count):
+                state, there = at.states[first + c], game.bodies[other].state
+                table[row, c] = (state[there] - state[x]) / LENGTH
+                table[row + 1, c] = (state[there + 1] - state[x + 1]) / LENGTH
+                table[row + len(OTHER) - 1, c] = at.stopped[first + c] >> other & 1
+            _body(game, at, episodes, other, first, count, table[row + 2 :])
+            _turn(table, row, count)
+            _turn(table, row + 2, count)
+            row += len(OTHER)

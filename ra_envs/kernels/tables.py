@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ra_solvers.checks import Floats
 from ra_solvers.kernels.tables import Records, record
@@ -39,6 +38,5 @@ class Worlds(NamedTuple):
     controls: Floats  # (B, m), as applied
     queue: Floats  # (B, longest lag + 1, m), a ring of the controls asked for
     previous: Floats  # (B, n), the states before the last step
-    observations: NDArray[np.float32]  # (N, B, size)
     log: Floats  # (steps + 1, n + m + 2N) of the first world, or no rows: state, control, margins
     scratch: Floats  # (4, n)

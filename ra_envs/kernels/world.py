@@ -1,19 +1,18 @@
-"""One tick of every world: move, measure the margins, settle what happened, observe."""
+"""One tick of every world: move, measure the margins, and settle what happened."""
 
 from __future__ import annotations
 
 import math
 from typing import Any, NamedTuple
 
-from ra_envs.kernels.effects import BLUR, JITTER, add_noise, disturb
-from ra_envs.kernels.features import describe
+from ra_envs.kernels.effects import JITTER, add_noise, disturb
 from ra_envs.kernels.rewards import reward
 from ra_envs.kernels.starts import Starts, draw_start
 from ra_envs.kernels.tables import ADVANCE, DIVERGED, DRAW, HOLD, NOT_YET, Worlds
 from ra_solvers.checks import MAX_MAGNITUDE, Floats
 from ra_solvers.kernels.dynamics import advance, orient, owner
-from ra_solvers.kernels.jit import compiled, inlined, kernel
-from ra_solvers.kernels.margins import Columns, measure, worst_clause
+from ra_solvers.kernels.jit import inlined, kernel
+from ra_solvers.kernels.margins import Columns, larger, measure, smaller, worst_clause
 from ra_solvers.kernels.tables import FAILURE, FAR, TARGET, Records, Tables
 
 DONE, BAD_ACTION, ENDED = (
@@ -28,21 +27,13 @@ class Rules(NamedTuple):
 
     effects: Records  # of EFFECT
     routes: Records  # (m,) of ROUTE
-    sights: Records  # of SIGHT
     reward: int
-    blurred: bool  # whether any effect is a BLUR
-
-
-@inlined
-def _copy(source: Any, destination: Any, offset: int) -> None:
-    for k in range(len(source)):
-        destination[offset + k] = source[k]
 
 
 @inlined
 def _limited(control: Any, value: float) -> float:
-    limit = min(control.limit, FAR)  # so that no control overflows, even without limits
-    return min(max(value, -limit), limit)
+    limit = smaller(control.limit, FAR)  # so that no control overflows, even without limits
+    return smaller(larger(value, -limit), limit)
 
 
 @inlined
@@ -121,44 +112,11 @@ def _settle(game: Tables, rules: Rules, at: Columns, worlds: Worlds, w: int) -> 
     at.stopped[w] = stopped
 
 
-@compiled
-def _blur(game: Tables, rules: Rules, at: Columns, seen: Columns, worlds: Worlds) -> None:
-    """Fill and measure `seen`, the worlds as agents perceive them."""
-    for w in range(len(at.states)):
-        state = seen.states[w]
-        seen.steps[w], seen.stopped[w] = at.steps[w], at.stopped[w]
-        _copy(at.states[w], state, 0)
-        add_noise(rules.effects, BLUR, worlds.episodes[w], at.steps[w], at.stopped[w], state)
-        for entry in range(len(state)):
-            state[entry] = min(max(state[entry], -MAX_MAGNITUDE), MAX_MAGNITUDE)
-        orient(game.bodies, state, seen.trig[w])
-    measure(game, seen, len(seen.states))
-
-
-@compiled
-def _observe(game: Tables, sights: Records, at: Columns, worlds: Worlds) -> None:
-    """Write features, then the situation as `ra_solvers.observation` reads it."""
-    players, size = len(game.bodies), worlds.observations.shape[2]
-    flags = size - 2 * players
-    for w in range(len(at.states)):
-        episode = worlds.episodes[w]
-        if episode.order == HOLD:
-            continue
-        for player in range(players):
-            out = worlds.observations[player, w]
-            describe(game, sights, at, w, player, episode, worlds.scratch, out)
-            _copy(at.states[w], out, flags - 2 - at.states.shape[1])
-            out[flags - 2], out[flags - 1] = at.steps[w], episode.horizon - at.steps[w]
-            for other in range(players):
-                out[flags + other] = episode.reached >> other & 1
-                out[flags + players + other] = at.stopped[w] >> other & 1
-
-
 @inlined
 def _record(at: Columns, worlds: Worlds) -> None:
     row, n, m = worlds.log[at.steps[0]], at.states.shape[1], worlds.controls.shape[1]
-    _copy(at.states[0], row, 0)
-    _copy(worlds.controls[0], row, n)
+    for k in range(n + m):
+        row[k] = at.states[0, k] if k < n else worlds.controls[0, k - n]
     for player in range(len(worlds.outcomes)):
         row[n + m + 2 * player + TARGET] = worlds.outcomes[player, 0].target
         row[n + m + 2 * player + FAILURE] = worlds.outcomes[player, 0].failure
@@ -173,7 +131,7 @@ def _all_finite(actions: Floats) -> bool:
 
 
 @kernel("the environments")
-def tick(game: Tables, rules: Rules, starts: Starts, at: Columns, seen: Columns, worlds: Worlds) -> int:
+def tick(game: Tables, rules: Rules, starts: Starts, at: Columns, worlds: Worlds) -> int:
     """Carry out each world's order, and leave ADVANCE as its next. BAD_ACTION and ENDED change nothing."""
     if not _all_finite(worlds.actions):
         return BAD_ACTION
@@ -202,9 +160,7 @@ def tick(game: Tables, rules: Rules, starts: Starts, at: Columns, seen: Columns,
     for w in range(len(at.states)):
         if worlds.episodes[w].order != HOLD:
             _settle(game, rules, at, worlds, w)
-    if rules.blurred:
-        _blur(game, rules, at, seen, worlds)
-    _observe(game, rules.sights, seen if rules.blurred else at, worlds)
+        worlds.episodes[w].order = ADVANCE
     if len(worlds.log):
         _record(at, worlds)
     for w in range(len(at.states)):
