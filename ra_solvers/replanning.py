@@ -45,6 +45,7 @@ class Replanner:
         self._strays = Strays(game, self._side & ~(1 << player))
         self._last: tuple[Situation, Floats] | None = None  # with the joint control planned for it
         self._contested: Plan | None = None  # the last solution of the game against an opponent
+        self._hoping = False  # that opponents go on as they are
         self._began = 0.0
         self._pause = self._next_search = 0
 
@@ -105,14 +106,24 @@ class Replanner:
 
         Whoever loses that game would only choose how to fail, so it hopes that its opponents just go on.
         """
-        was_hoping = self.plan is not self._contested
+        was_hoping, self._hoping = self._hoping, False
         options = self._options(task, self._contested, "converged", contested=True)
         plan = self._contested = self._solve(now, task, self._contested, options, GOAL_SHARE)[0]
+        side = self._side & ~task.fixed
+        ours = task._replace(awaited=side, fixed=self.game.everyone & ~side)
+        is_adversary = self.game.players[self.player].adversary
         if (plan.safe if task.avoiding >> self.player & 1 else plan.reached)[self.player]:
+            if plan.safe[self.player] or is_adversary or self.settings.stop != "safe":
+                return plan
+            # Inside its target a player has won, so a converged plan can still fail afterwards.
+            options = self._options(ours, plan, "safe")._replace(clearance=0.0)
+            mended, score = self._solve(now, ours, plan, options._replace(attempts=options.attempts[:2]), 1.0)
+            return mended if score < 0.0 else plan
+        if self.replan_every is None:  # a hope that is never reviewed is worth less than the game's gains
             return plan
-        ours = task._replace(awaited=self._side & ~task.fixed)
+        self._hoping = True
         hope = self._reach_or_stay_safe(now, ours, self.plan if was_hoping else plan)
-        if self.game.players[self.player].adversary and hope.status != Status.SUCCESS:
+        if is_adversary and hope.status != Status.SUCCESS:
             return plan  # to press on is worth more to it than to stay safe
         return dataclasses.replace(hope, status=Status.NO_SOLUTION)
 
@@ -151,13 +162,13 @@ class Replanner:
     def _solve(
         self, now: Situation, task: Task, start: Plan | None, options: Options, share: float
     ) -> tuple[Plan, float]:
-        """Solve within a share of what is left of the budget. Fixed strays and opponents go on as they are."""
+        """Solve within a share of what is left of the budget."""
         options = options._replace(
             max_iterations=math.ceil(share * (self.settings.max_iterations - self.iterations)),
             time_limit=share * (options.time_limit - (time.perf_counter() - self._began)),
         )
         given = None if start is None else engine.remainder(start, now.step)
-        going_on = task.fixed & (self._strays.mask | ~self._side)
+        going_on = self._strays.mask | (self.game.everyone & ~self._side if self._hoping else 0)
         if given is not None and going_on:
             given = self._strays.predict(given, now.step, going_on)
         plan, score = engine.solve_one(self.game, now.state, task, options, given)

@@ -128,6 +128,15 @@ def test_the_ego_plays_against_an_adversary(t_react, survives):
     assert safe_after_target(trace, ["ego_0"]) == survives
 
 
+def test_the_ego_does_not_follow_a_converged_plan_into_failure_after_the_target():
+    for t_react in (1, 3):
+        env = ra_envs.parallel_env("defensive_driving", t_react=t_react, control_limits=False)
+        policy, start = MPCPolicy(env, "ego_0", replan_every=None, clearance=0), env.scenario.nominal_start
+        policy.predict(env.reset(options={"state": start})[0]["ego_0"])
+        assert not solve(env.game, start, 40, stop="converged").safe[0]
+        assert policy.plan.safe[0]
+
+
 @pytest.mark.parametrize("budget", [0, 3])
 def test_a_decision_keeps_to_its_iterations(budget):
     env = ra_envs.parallel_env("intersection", disturbance="strong")
