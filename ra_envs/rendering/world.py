@@ -14,6 +14,7 @@ from ra_envs.rendering.marks import Fill, Mark, Stroke
 from ra_envs.rendering.moment import Moment
 from ra_envs.rendering.scene import Scene, multiples, round_step
 from ra_envs.rendering.sets import find_touch
+from ra_solvers.checks import Floats
 
 CROSSED = 40.0  # points of an edge, to either side of a failure, that are marked
 EDGE = 16.0  # points between the frame and the arrow for a body that is out of view
@@ -33,6 +34,9 @@ def draw_ground(canvas: Canvas, scene: Scene) -> None:
     length, point = round_step(30 * canvas.point, 1), canvas.point
     x, y = left + 12 * point, bottom + 12 * point
     bar = [(x, y + 4 * point), (x, y), (x + length, y), (x + length, y + 4 * point)]
+    canvas.fill(
+        Bounds(x, x + length, y, y + 13 * point).padded(4 * point, 4 * point).corners, scene.ground, 0.85
+    )
     canvas.line(bar, palette.MUTED, 1.2)
     canvas.text(f"{length:g} m", (x + length / 2, y + 10 * point), 10, palette.MUTED, anchor="center")
 
@@ -45,7 +49,8 @@ def draw_moment(canvas: Canvas, scene: Scene, moment: Moment) -> None:
     canvas.draw(_plans(moment, canvas.point))
     for index, (player, entries) in enumerate(zip(game.players, game.state_slices, strict=True)):
         canvas.draw(body(player, state[entries], moment.colour(index), canvas.point))
-        _point_if_unseen(canvas, disk_centres(player, state[entries]), moment.colour(index))
+        if not canvas.bounds.holds(disk_centres(player, state[entries])).any():
+            _point_out(canvas, moment.states[:, entries][:, :2], moment.colour(index))
     _failures(canvas, moment)
 
 
@@ -85,18 +90,20 @@ def _plans(moment: Moment, point: float) -> Iterator[Mark]:
             )
 
 
-def _point_if_unseen(canvas: Canvas, disks: np.ndarray, colour: palette.Colour) -> None:
-    if not canvas.bounds.holds(disks).any():
-        at = canvas.bounds.padded(-EDGE * canvas.point, -EDGE * canvas.point).nearest(disks[0])
-        x, y = disks[0] - at
-        arrow = canvas.point * np.array([(12, 0), (-3, 7), (0, 0), (-3, -7)])
-        canvas.fill(geometry.placed(arrow, at, np.arctan2(y, x)), colour)
+def _point_out(canvas: Canvas, way: Floats, colour: palette.Colour) -> None:
+    """Put an arrow where a body's way left the view."""
+    inner = canvas.bounds.padded(-EDGE * canvas.point, -EDGE * canvas.point)
+    stretches = list(geometry.clip_path(way, inner))
+    at = stretches[-1][-1] if stretches else inner.nearest(way[-1])
+    x, y = at - stretches[-1][-2] if stretches else way[-1] - at
+    arrow = canvas.point * np.array([(12, 0), (-3, 7), (0, 0), (-3, -7)])
+    canvas.fill(geometry.placed(arrow, at, np.arctan2(y, x)), colour)
 
 
 def _failures(canvas: Canvas, moment: Moment) -> None:
     """Mark each failure once, though both parties to a collision fail."""
     trace, point = moment.trace, canvas.point
-    marked: list[np.ndarray] = []
+    marked: list[Floats] = []
     for agent, step in trace.failed_at.items():
         touch = find_touch(moment.game, agent, trace.states[step], step)
         if touch.shape:  # its edge may be one that no kerb shows, such as a lane's

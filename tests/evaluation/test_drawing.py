@@ -1,6 +1,8 @@
 """Matplotlib figures show the scenario and the paths that they are given."""
 
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -70,3 +72,12 @@ def test_bodies_are_drawn_at_the_steps_asked_for():
 def test_bad_trajectories_are_refused(states, options, words):
     with pytest.raises(InputError, match=words):
         draw_trajectories(Figure().subplots(), ra_envs.load_scenario("obstacle_field"), states, **options)
+
+
+def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "watching.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    assert names["frame"].shape == (1080, 1920, 3)
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["intersection.gif", "intersection.pdf"]

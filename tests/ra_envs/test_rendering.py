@@ -223,6 +223,12 @@ def test_the_view_widens_to_hold_a_way_that_leaves_it():
         assert camera(env.scenario, env.trace(), zoom=zoom).holds(env.trace().states[:, :2]).all()
 
 
+def test_an_arrow_shows_where_a_body_left_the_view():
+    env = coast("obstacle_field", 40, [-20, 0, math.pi, 0, 20])
+    at, blue = colour_finder(env, Bounds(-40, 0, -20, 20)), palette.agent_colour(env.game, 0)
+    assert [count(at(x, 0.3), blue) for x in (-38.5, -30)] == [1, 0]
+
+
 @pytest.mark.parametrize("size", [(320, 240), (321, 1000), (1500, 241)])
 def test_any_size_holds_sixteen_players_with_any_names(size):
     names = [f"{number}\n\0<b>\N{SNOWMAN}\U0001f697" * (1 + 9 * number) for number in range(16)]
