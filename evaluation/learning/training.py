@@ -7,12 +7,14 @@ reseeds every generator from the seed and the step, so a resumed run repeats an 
 from __future__ import annotations
 
 import contextlib
+import errno
 import math
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import filelock
 import numpy as np
 import torch
 from stable_baselines3.common.utils import set_random_seed
@@ -65,6 +67,8 @@ class Training:
             raise InputError(
                 f"{self.folder} holds a policy but no checkpoint to resume; choose another --out"
             )
+        elif self.folder.is_file():
+            raise InputError(f"{self.folder} is a file; expected a folder for the run")
         self.folder.mkdir(parents=True, exist_ok=True)
 
     def proceed(self) -> Iterator[Report | None]:
@@ -72,7 +76,11 @@ class Training:
         run, recipe = self.run, self.run.recipe
         arena = World(run.scenario, recipe.environments, disturbance=run.disturbance)
         proving_ground = World(run.scenario, recipe.report_episodes, disturbance=run.disturbance)
-        with _lean_torch(), contextlib.closing(Board(self.folder / "tensorboard")) as board:
+        with (
+            _alone_in(self.folder),
+            _lean_torch(),
+            contextlib.closing(Board(self.folder / "tensorboard")) as board,
+        ):
             if self.reports:
                 self._publish()  # the last run may have been killed between its checkpoint and its policy
             else:
@@ -95,7 +103,9 @@ class Training:
         set_random_seed(seed % 2**32)
         random = np.random.default_rng(seed)
         arena.reset(seed)
-        end = min(run.steps, (self.steps // recipe.report_every + 1) * recipe.report_every)
+        # A stretch much shorter than this would cut most episodes off, and their ends would never be seen.
+        period = max(recipe.report_every, 4 * run.scenario.horizon * recipe.environments)
+        end = min(run.steps, (self.steps // period + 1) * period)
         while self.steps < end:
             length = min(recipe.rollout, math.ceil((run.steps - self.steps) / recipe.environments))
             rollouts = gather(
@@ -148,6 +158,19 @@ class Training:
             self.reports, self.steps = card.reports, card.reports[-1].steps
         except (LookupError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"{path} is damaged ({error}); choose another --out to start again") from None
+
+
+@contextlib.contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    try:
+        with filelock.FileLock(folder / ".lock", timeout=0):
+            yield
+    except filelock.Timeout:
+        raise RunError(f"another run is training in {folder}; stop it, or choose another --out") from None
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        raise RunError(f"the disk of {folder} is full. Make room; the same command resumes") from None
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """Training: that it learns, that what it saves is what it learned, and that nothing is lost."""
 
 import csv
+import errno
 import shlex
 import sys
 
@@ -31,7 +32,9 @@ start = { px = [-5, 5], py = [-5, 5] }
 
 def tiny(algo, scenario="obstacle_field", seed=0, **parameters):
     few = {"gradient_steps": 2, "memory": 300} if algo == "sac" else {}
-    return plan_run(scenario, algo=algo, steps=768, seed=seed, parameters=TINY | few | parameters)
+    return plan_run(
+        scenario, algo=algo, steps=768, seed=seed, options={"horizon": 4}, parameters=TINY | few | parameters
+    )
 
 
 def finish(run, folder):
@@ -131,13 +134,13 @@ def test_the_command_reports_logs_and_records_itself(tmp_path, capsys, monkeypat
 def test_training_needs_no_tensorboard(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "tensorboard", None)
     finish(tiny("ppo"), tmp_path)
-    assert {file.name for file in tmp_path.iterdir()} == {"checkpoint.npz", "policy.npz", "progress.csv"}
+    assert {file.name for file in tmp_path.glob("[!.]*")} == {"checkpoint.npz", "policy.npz", "progress.csv"}
 
 
 def test_a_folder_is_never_overwritten_by_another_run(tmp_path, capsys):
     run = tiny("ppo")
     before = weights(finish(run, tmp_path).folder)
-    assert train(run, tmp_path, "--seed", "1", "--set", "horizon=20") == 2
+    assert train(run, tmp_path, "--seed", "1", "--set", "dt=0.2") == 2
     error = capsys.readouterr().err
     assert "differs in --set, --seed" in error
     assert run.command in error
@@ -149,6 +152,35 @@ def test_a_folder_is_never_overwritten_by_another_run(tmp_path, capsys):
     assert train(run, tmp_path) == 2
     assert "no checkpoint" in capsys.readouterr().err
     np.testing.assert_array_equal(weights(tmp_path), before)
+
+
+def test_two_runs_cannot_share_a_folder_at_once(tmp_path, capsys):
+    run = tiny("ppo")
+    first = Training(run, tmp_path).proceed()
+    next(first)
+    assert train(run, tmp_path) == 1
+    assert "another run is training" in capsys.readouterr().err
+    first.close()
+
+
+def test_a_full_disk_leaves_the_last_checkpoint(tmp_path, capsys, monkeypatch):
+    def fill(file, **arrays):
+        file.write(b"half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    run = tiny("ppo")
+    next(Training(run, tmp_path).proceed())
+    with monkeypatch.context() as patch:
+        patch.setattr(np, "savez", fill)
+        assert train(run, tmp_path) == 1
+    assert "is full" in capsys.readouterr().err
+    assert not list(tmp_path.glob("*.partial"))
+    assert [report.steps for report in finish(run, tmp_path).reports] == [0, 256, 512, 768]
+
+
+def test_reports_are_never_so_frequent_that_episodes_are_cut_off(tmp_path):
+    reports = finish(tiny("ppo", report_every=1), tmp_path).reports
+    assert [report.steps for report in reports] == [0, 256, 512, 768]
 
 
 def test_weights_that_become_nan_stop_the_run_and_are_not_saved(tmp_path):
