@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from evaluation.drawing import agent_color, draw_scenery, draw_trajectories
-from evaluation.paper.defensive import EGO, Outcome, verdict
+from evaluation.paper.defensive import EGO, Outcome
 from evaluation.paper.table_one import Variant
 from ra_envs import Scenario
 from ra_solvers import Plan
@@ -71,17 +71,22 @@ def obstacle_field(scenario: Scenario, solved: dict[Variant, list[Plan]]) -> Fig
 
 
 def defensive_driving(outcomes: list[Outcome]) -> Figure:
-    """Figure 2: both cars' paths until the ego fails, with their bodies at the hand-over and when closest."""
-    figure, axes = _panels(len(outcomes), (2.3 * len(outcomes), 6.0))
+    """Figure 2: both cars' plans, with their bodies at the start and when closest.
+
+    A plan that cannot succeed shares the violation out among its margins, so it is drawn past its first.
+    """
+    figure, axes = _panels(len(outcomes), (2.5 * len(outcomes), 6.0))
     for ax, one in zip(axes, outcomes, strict=True):
-        scenario, plan = one.scenario, one.plan
-        ego = scenario.game.agents[EGO]
-        failed_at = {agent: step for agent, step in _failed_at(scenario, plan).items() if agent == ego}
-        states = plan.states[: failed_at.get(ego, plan.horizon) + 1]
-        closest = min(_closest(scenario, plan, 0, 1)[0], len(states) - 1)
+        scenario, plan, game = one.scenario, one.plan, one.scenario.game
+        step, gap, _ = _closest(scenario, plan, 0, 1)
         draw_scenery(ax, scenario)
-        draw_trajectories(ax, scenario, states, failed_at=failed_at, bodies=[0, closest], linewidth=1.6)
-        ax.set_title(f"t_react = {one.t_react}, J = {plan.values[EGO]:+.2f}\nthe ego {verdict(plan)}")
+        draw_trajectories(ax, scenario, plan.states, bodies=[0, step], linewidth=1.6)
+        failed_at = {
+            agent: at for agent, at in _failed_at(scenario, plan).items() if agent == game.agents[EGO]
+        }
+        draw_trajectories(ax, scenario, plan.states, failed_at=failed_at, alpha=0.0)  # only the cross
+        meeting = f"the cars pass {gap:.2f} m apart" if gap >= 0.0 else f"the cars overlap by {-gap:.2f} m"
+        ax.set_title(f"t_react = {one.t_react}, J = {plan.values[EGO]:+.2f}\n{meeting}")
     return figure
 
 
