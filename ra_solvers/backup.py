@@ -47,8 +47,12 @@ class PaddedGame(Game):
         for first, stop in self.tables.margins[:, FAILURE].tolist():
             for clause in clauses[first:stop]:
                 own = pieces[clause["first"] : clause["stop"]]
-                of_bound = -max(ROUNDING, BOUND_SHARE * self.clearance / clause["worth"])
-                pad = np.where(own["kind"] == BOUND, of_bound, max(ROUNDING, self.clearance))
+                # Noise grows with speed, so a speed limit needs room in proportion to it.
+                speed = np.isin(own["point"], self.tables.bodies["speed"]) * np.abs(own["reach"])
+                of_bound = BOUND_SHARE * self.clearance * (1.0 + speed) / clause["worth"]
+                pad = np.where(
+                    own["kind"] == BOUND, -np.maximum(ROUNDING, of_bound), max(ROUNDING, self.clearance)
+                )
                 own["reach"] += own["sign"] * pad
 
 
