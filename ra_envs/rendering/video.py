@@ -66,8 +66,11 @@ def replacing(file: Path) -> Iterator[Path]:
     """Give a path to write to, which takes the place of `file` once it is whole."""
     with scratch_folder(file) as folder:
         draft = Path(folder).absolute() / f"draft{file.suffix.lower()}"
-        yield draft
-        draft.replace(file)
+        try:
+            yield draft
+            draft.replace(file)
+        except OSError as error:  # which would name the draft, or no file at all
+            raise OSError(error.errno, error.strerror or str(error), str(file)) from error
 
 
 def _checked(frames: Iterable[Frame]) -> Iterator[Frame]:
@@ -93,9 +96,13 @@ def _gif_palette(first: Frame) -> Image.Image:
     tints = [
         palette.mix(colour, palette.WHITE, share / 6) for colour in palette.ACCENTS for share in range(6)
     ]
-    seen = Image.fromarray(first).quantize(250 - len(tints), Image.Quantize.MAXCOVERAGE).getpalette() or []
+    flat = np.array([palette.WHITE, palette.GROUND, palette.VERGE, palette.ROAD, palette.OBSTACLE])
+    found = Image.fromarray(first).quantize(250 - len(tints), Image.Quantize.MAXCOVERAGE).getpalette()
+    seen = np.reshape(found or [], (-1, 3))
+    # Pillow matches colours coarsely, and would let a near neighbour tint the large flat areas.
+    seen = seen[np.abs(seen[:, None] - flat).max(axis=2).min(axis=1) > 6]
     image = Image.new("P", (1, 1))
-    image.putpalette([*seen, *itertools.chain(*tints, palette.WHITE, palette.GROUND, palette.ROAD)])
+    image.putpalette(np.vstack([flat, tints, seen]).ravel().tolist())
     return image
 
 

@@ -1,5 +1,6 @@
 """Videos last as long as their episodes, and a failed save loses nothing."""
 
+import errno
 import re
 import subprocess
 
@@ -64,6 +65,18 @@ def test_a_refused_video_leaves_the_old_file(tmp_path, name, frames, fps, words)
     with pytest.raises(InputError, match=words):
         save_video(frames, tmp_path / name, fps)
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [(name, "old")]
+
+
+def test_a_full_disk_names_the_file_and_leaves_the_old_one(tmp_path, monkeypatch):
+    def fill(image, file, **_):
+        file.write_text("half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Image.Image, "save", fill)
+    (tmp_path / "a.gif").write_text("old")
+    with pytest.raises(OSError, match=r"No space left on device: .*a\.gif"):
+        save_video(ramp(2), tmp_path / "a.gif", 10)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
 def test_record_video_records_an_mpc_policy_at_true_speed(tmp_path):
