@@ -19,6 +19,7 @@ DURATION = 6.0  # s; a longer horizon divides the same manoeuvre into shorter st
 HORIZONS = (60, 150, 300, 600)
 PLAYERS = (2, 3, 4, 6, 8)
 ITERATIONS = 30
+REPEATS = 3
 
 
 class Cost(NamedTuple):
@@ -31,9 +32,16 @@ class Cost(NamedTuple):
 
 def iteration_time(game: Game, start: Floats, horizon: int) -> float:
     """Time a solve of many iterations, less one of none, which has the same fixed costs."""
-    fixed, _ = timed(solve, game, start, horizon, stop="converged", max_iterations=0)
-    seconds, plan = timed(solve, game, start, horizon, stop="converged", max_iterations=ITERATIONS)
-    return (seconds - fixed) / plan.iterations
+
+    def fastest(budget: int) -> tuple[float, int]:
+        runs = [
+            timed(solve, game, start, horizon, stop="converged", max_iterations=budget)
+            for _ in range(REPEATS)
+        ]
+        return min(seconds for seconds, _ in runs), runs[0][1].iterations
+
+    (seconds, iterations), (fixed, _) = fastest(ITERATIONS), fastest(0)
+    return (seconds - fixed) / iterations
 
 
 def peak_memory(game: Game, start: Floats, horizon: int) -> int:
