@@ -164,12 +164,12 @@ class _Expander:
                 )
             worth, cause = player.model.worth[entry], f"{region.entry} limit"
         else:
-            distance, disks = 0.0, (0.0,)
+            distance, disks = 0.0, [0.0]
             if isinstance(region, regions.Near):
                 distance = (
                     player.radius if region.distance is None else real_number("distance", region.distance)
                 )
-                disks = tuple(player.disks)
+                disks = list(player.disks)
             shape = _shape_fields(region.shape, distance, game.dt)
             pieces, cause = [{**shape, "point": self._point(body, ahead)} for ahead in disks], "obstacle"
         return [_Clause((piece,), bodies, cause, worth) for piece in pieces]
@@ -194,6 +194,7 @@ def _body(player: Player, state: int, control: int) -> Row:
         return {**row, "kind": tables.BICYCLE, "wheelbase": model.wheelbase}
     if isinstance(model, Pedestrian):
         return {**row, "kind": tables.PEDESTRIAN}
+    assert model.function is not None  # `Model` checks it
     native = compile_model(model.function, len(model.states), len(model.controls))
     return {**row, "kind": tables.CUSTOM_MODEL, "function": native.address}
 

@@ -36,6 +36,7 @@ class Attempt(NamedTuple):
     iterations: int = UNLIMITED
     patience: int = UNLIMITED  # iterations without progress before giving up
     as_printed: bool = True  # or else margins and controls are weighted to be comparable
+    remembers: bool = False  # when planning to stay safe, a player only avoids once it has arrived
     temperature: float = 0.0  # m, of the log-sum-exp
     cooling: float = 1.0  # of the temperature, each iteration
     coldest: float = 0.0  # m, where cooling ends
@@ -76,6 +77,7 @@ ALONE = Attempt(
     iterations=20,
     patience=6,
     as_printed=False,
+    remembers=True,
     temperature=0.8,
     cooling=0.84,
     coldest=0.05,
@@ -134,7 +136,9 @@ def _restarts(players: int) -> list[Attempt]:
         orders = range(ORDERED, ORDERED + EACH)
         guesses = [guess for i, order in enumerate(orders) for guess in (order, VARIED + i)[: 1 + i % 2]]
         guesses[2], guesses[5] = STRAIGHT, BRAKE
-        kinds = [TOGETHER, TOGETHER, TOGETHER, TOGETHER._replace(temperature=0.5, radius=2.0, shrink=0.95)]
+        # Those who forget that they have arrived press deep into their targets, which clears the way.
+        forgetful = TOGETHER._replace(remembers=False)
+        kinds = [forgetful, TOGETHER, forgetful, TOGETHER._replace(temperature=0.5, radius=2.0, shrink=0.95)]
         kinds += [CAREFUL._replace(damping=0.02)]
     else:
         guesses = [DIRECT, ROUND_LEFT, ROUND_RIGHT, STRAIGHT, LEFT, RIGHT, BRAKE, RIGHT, LEFT]

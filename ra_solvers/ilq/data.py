@@ -23,7 +23,7 @@ TASK = record("row horizon step stopped fixed avoiding awaited")
 OUTCOME = record("status iterations converged reached safe", "score")
 # One run of Alg. 1; `presets.Attempt` explains the fields.
 ATTEMPT = record(
-    "guess iterations patience as_printed",
+    "guess iterations patience as_printed remembers",
     "temperature cooling coldest radius shrink damping stiffness overshoot effort earliest",
 )
 # One body's controls at the start of an attempt; `guesses` explains the fields.

@@ -76,27 +76,39 @@ def _blend(critical: Any, margin: float, total: float, future: float, temperatur
     return top
 
 
+@inlined
+def _arrival(task: Any, clearance: float, target: Floats, earliest: int) -> int:
+    """Find the first step, from `earliest` on, that is well inside the target; or else the last."""
+    for t in range(earliest, task.horizon):
+        if target[t] + padding(clearance, t) <= 0.0:
+            return t
+    return task.horizon
+
+
 @compiled
 def find_critical_times(
-    game: Tables, task: Any, attempt: Any, clearance: float, work: Work, player: int
+    game: Tables, task: Any, options: Options, attempt: Any, work: Work, player: int
 ) -> None:
     """Run the recursion backward and mark where a margin, not the future, sets J_t (Alg. 3, first loop)."""
     margins = work.at.margins[player] if attempt.as_printed else work.weighted[player]
-    temperature, avoiding = attempt.temperature, task.avoiding >> player & 1
+    clearance, temperature, avoiding = options.clearance, attempt.temperature, task.avoiding >> player & 1
     if temperature > 0.0:
         for side in range(2):
             _weigh_clauses(game, task.horizon + 1, temperature, work, player, side)
     # No control moves the first state, so a pinch point there would leave the solver nothing to improve.
     first = 0 if attempt.as_printed else 1
-    earliest = task.horizon + 1 if avoiding else max(first, int(attempt.earliest * task.horizon))
-    value = -FAR if avoiding else FAR
+    earliest, latest = max(first, int(attempt.earliest * task.horizon)), -1 if avoiding else task.horizon
+    if attempt.remembers and options.stop == SAFE and not avoiding:
+        # Inside a target every step is a reset, which would hide a drift toward failure until too late.
+        latest = _arrival(task, clearance, margins[TARGET], earliest)
+    value = -FAR
     for t in range(task.horizon, -1, -1):
         target, failure = work.critical[player, t, TARGET], work.critical[player, t, FAILURE]
         target.keep = failure.keep = 1.0
         pad = padding(clearance, t)
         danger = margins[FAILURE, t] + headway(game, work, pad, t, player)
         value -= pad  # the same as padding both margins
-        if t >= earliest and margins[TARGET, t] <= value:
+        if t == latest or (earliest <= t < latest and margins[TARGET, t] <= value):
             value = _blend(target, margins[TARGET, t], work.totals[TARGET, t], -FAR, temperature)
         if t >= first and danger >= value - CUTOFF * temperature:
             value = _blend(failure, danger, work.totals[FAILURE, t], value, temperature)

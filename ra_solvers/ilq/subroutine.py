@@ -160,7 +160,7 @@ def solve_lq_game(
         stage.AB[row, row] = 1.0
     for player in range(len(game.bodies)):
         if not task.fixed >> player & 1:
-            find_critical_times(game, task, attempt, options.clearance, work, player)
+            find_critical_times(game, task, options, attempt, work, player)
             if not options.consistent:
                 keep_pinch_point(task, attempt, work, player)
             for row in range(n):
