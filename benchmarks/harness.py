@@ -48,13 +48,18 @@ def measure(episodes: int, policy: str) -> Cost:
 
 def main() -> None:
     parser = make_parser(__doc__)
-    parser.add_argument("--policy", default="tc")
+    parser.add_argument("--policy", default="tc:replan_every=never")
     options = parser.parse_args()
     measure(1, options.policy)  # fills the caches of Numba and Matplotlib
     few = scaled(EPISODES, options.size)
     small, large = measure(few, options.policy), measure(GROWTH * few, options.policy)
     ratios = [more / less for less, more in zip(small, large, strict=True)]
-    rows = {f"{few:,}": small, f"{GROWTH * few:,}": large, "ratio": ratios}
+    rows = {
+        "1 (start-up)": measure(1, options.policy),
+        f"{few:,}": small,
+        f"{GROWTH * few:,}": large,
+        "ratio of the last two": ratios,
+    }
     print_table(
         (f"episodes of {options.policy}", "time, s", "processor time, s", "peak memory, MB", "report, MB"),
         [(name, *(f"{value:.2f}" for value in values)) for name, values in rows.items()],

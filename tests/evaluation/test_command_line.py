@@ -1,5 +1,6 @@
 """`compare` and `report` as commands, experiment files, and the examples."""
 
+import io
 import json
 import runpy
 import subprocess
@@ -83,6 +84,14 @@ def test_a_mistake_in_an_experiment_file_is_named(home, capsys, text, message):
     error = capsys.readouterr().err
     assert error.startswith("error: plan.toml")
     assert message in error
+
+
+def test_a_name_beyond_the_locale_is_escaped(home, monkeypatch):
+    text = load_scenario("obstacle_field").text.replace('"obstacle_field"', '"Straße"')
+    (home / "field.toml").write_text(text, encoding="utf-8")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert main(["compare", "field.toml", "--policies", "random", "--episodes", "1"]) == 0
+    assert b"Stra\\xdfe" in sys.stdout.buffer.getvalue()
 
 
 def test_the_example_experiment_runs(rows_of):
