@@ -134,7 +134,8 @@ def nash_table(request: Request, results: list[Audited]) -> Table:
     return Table(header, rows, 2, caption + _scope(request.radius))
 
 
-def _rows(result: Audited) -> Iterator[tuple[str, int, int, int, float, float]]:
+def _rows(result: Audited) -> Iterator[tuple[Any, ...]]:
+    """Yield the check, player, step, sample, value and best value of each search."""
     if (found := result.consistency) is not None:
         for index in np.ndindex(found.values.shape):
             yield (
@@ -152,7 +153,9 @@ def _rows(result: Audited) -> Iterator[tuple[str, int, int, int, float, float]]:
 
 def write_gaps(path: Path, game: Game, results: list[Audited]) -> None:
     """Write a row for every search."""
-    names = [f"'{agent}" if agent[0] in "=+-@\t\r" else agent for agent in game.agents]  # text, not a formula
+    names = [
+        f"'{agent}" if agent[0] in "=+-@'\t\r" else agent for agent in game.agents
+    ]  # text, not a formula
     with replacing(path) as file:
         writer = csv.writer(file)
         writer.writerow("version check method episode agent step sample value best_value gap".split())  # noqa: SIM905

@@ -88,7 +88,8 @@ class Backup:
         if last is None:
             return True
         same_end = now.step + now.steps_left == last.step + last.steps_left
-        return same_end and (now.step > last.step or np.array_equal(now.state, last.state))
+        repeated = now.step == last.step and np.array_equal(now.state, last.state)
+        return same_end and (now.step > last.step or repeated)
 
     def filter(self, now: Situation, action: Floats) -> Floats:
         """Return the action itself if a safe plan follows it, and otherwise the safe plan's action."""

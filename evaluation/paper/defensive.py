@@ -53,10 +53,10 @@ def settle(control_limits: bool, t_react: int) -> Outcome:
     return Outcome(control_limits, t_react, scenario, plan, doubled, _solve_slowly(scenario))
 
 
-def gaps(outcome: Outcome) -> tuple[NashGap, NashGap]:
+def gaps(outcome: Outcome) -> tuple[Outcome, NashGap, NashGap]:
     """Audit a plan near itself, and anywhere."""
     game = outcome.scenario.game
-    return nash_gap(game, outcome.plan, radius=RADIUS), nash_gap(game, outcome.plan)
+    return outcome, nash_gap(game, outcome.plan, radius=RADIUS), nash_gap(game, outcome.plan)
 
 
 def verdict(plan: Plan) -> str:
@@ -70,8 +70,8 @@ def _gains(found: NashGap) -> str:
     )
 
 
-def table(outcomes: list[Outcome], audits: list[tuple[NashGap, NashGap]]) -> Table:
-    """Lay out the ego's values and both players' Nash gaps."""
+def table(outcomes: list[Outcome], audits: list[tuple[Outcome, NashGap, NashGap]]) -> Table:
+    """Lay out the audited outcomes, and say which of all the verdicts depend on how long we iterate."""
     rows = [
         [
             "yes" if one.control_limits else "no",
@@ -80,7 +80,7 @@ def table(outcomes: list[Outcome], audits: list[tuple[NashGap, NashGap]]) -> Tab
             *(f"{plan.values[EGO]:+.3f}" for plan in (one.plan, one.doubled, one.slower)),
             *map(_gains, found),
         ]
-        for one, found in zip(outcomes, audits, strict=True)
+        for one, *found in audits
     ]
     header = [
         "limits",
@@ -97,6 +97,7 @@ def table(outcomes: list[Outcome], audits: list[tuple[NashGap, NashGap]]) -> Tab
         "J with twice the iteration budget, and with steps that also shrink half as fast. Nash gaps are "
         "ego / oncoming; ! marks a player that misses its goal and meets it by deviating."
     )
+    caption += f" All {len(outcomes)} solves of the figure are checked."
     for name, field in (("twice the budget", "doubled"), ("slower steps", "slower")):
         changed = [
             f"{one.t_react} {'with' if one.control_limits else 'without'} limits"

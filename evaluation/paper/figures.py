@@ -59,8 +59,10 @@ def obstacle_field(scenario: Scenario, solved: dict[Variant, list[Plan]]) -> Fig
         draw_scenery(ax, scenario)
         kinds = [2 if not plan.reached[0] else 0 if plan.safe[0] else 1 for plan in plans[:SHOWN]]
         for at in np.argsort(kinds, kind="stable"):  # the bad ones last, and so on top
-            plan, style = plans[at], {"color": colours[kinds[at]], "alpha": 0.7, "linewidth": 0.8}
-            draw_trajectories(ax, scenario, plan.states, failed_at=_failed_at(scenario, plan), **style)  # type: ignore[arg-type]
+            states, failed_at, colour = plans[at].states, _failed_at(scenario, plans[at]), colours[kinds[at]]
+            draw_trajectories(
+                ax, scenario, states, color=colour, failed_at=failed_at, alpha=0.7, linewidth=0.8
+            )
         ax.set_title(
             f"{variant.name}\n{len(kinds) - kinds.count(2)} of {len(kinds)} reach, {kinds.count(0)} stay safe"
         )
@@ -126,7 +128,7 @@ def intersection(scenario: Scenario, plan: Plan) -> Figure:
 
 def ego_value(outcomes: list[Outcome]) -> Figure:
     """The ego's value against t_react, with and without control limits."""
-    figure = Figure((6.4, 3.6), layout="constrained")
+    figure = Figure((6.4, 4.0), layout="constrained")
     ax = figure.subplots()
     ax.axhline(0.0, color="black", linewidth=0.8)
     for limits, colour, label in (
@@ -140,5 +142,5 @@ def ego_value(outcomes: list[Outcome]) -> Figure:
         ax.plot(steps, slower, "x", color=colour, markersize=5, label=f"{label}, slower steps")
     ax.set(xlabel="t_react (steps of 0.1 s)", ylabel="the ego's value J (it succeeds at or under 0)")
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(loc="upper left")
+    figure.legend(loc="outside lower center", ncols=2)
     return figure

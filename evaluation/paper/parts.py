@@ -56,7 +56,7 @@ def sweep(run: Run) -> None:
     figures.save(lambda: figures.ego_value(outcomes), run.folder / "t_react")
     listed = [one for one in outcomes if one.t_react in defensive.TABULATED]
     audits = printing.work_through("Searching for best responses", defensive.gaps, listed, run.workers)
-    _publish("defensive_driving against t_react", defensive.table(listed, audits), run.folder / "t_react")
+    _publish("defensive_driving against t_react", defensive.table(outcomes, audits), run.folder / "t_react")
 
 
 PARTS = {"table": table, "figures": pictures, "sweep": sweep}

@@ -25,23 +25,28 @@ MAX_SAMPLES = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class NashGap:
-    """What each player can gain by deviating alone (Definition 3). Arrays have shape (N,)."""
-
+class _Gaps:
     agents: tuple[str, ...]
-    values: Floats  # J_0 when everyone keeps to the plan
-    best_values: Floats  # J_0 of each player under its own best response
-    responses: tuple[Plan, ...]  # what happens under each of those
+    values: Floats  # each player's J when everyone follows the plan's feedback
+    best_values: Floats  # its J under its own best response
 
     @property
     def gaps(self) -> Floats:
         """How much each player gains, in the margins' units; never negative."""
-        return self.values - self.best_values
+        gains = self.values > self.best_values  # both are infinite where every rollout diverges
+        return np.subtract(self.values, self.best_values, out=np.zeros_like(self.values), where=gains)
 
     @property
     def overturned(self) -> NDArray[np.bool_]:
-        """Who misses its goal under the plan, and meets it by deviating."""
+        """Where a player misses its goal under the plan's feedback, and meets it by deviating."""
         return (self.values > 0.0) & (self.best_values <= 0.0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NashGap(_Gaps):
+    """What each player can gain by deviating alone (Definition 3). Arrays have shape (N,)."""
+
+    responses: tuple[Plan, ...]  # what happens under each player's best response
 
     def __repr__(self) -> str:
         gaps = ", ".join(f"{agent} {gap:.3g}" for agent, gap in zip(self.agents, self.gaps, strict=True))
@@ -49,31 +54,17 @@ class NashGap:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TimeConsistency:
+class TimeConsistency(_Gaps):
     """What solving again at later steps gains over a plan's feedback (Definitions 1 and 4).
 
-    Arrays have shape (S, 1 + samples, N), by step, state and player. State 0 is on the plan itself.
+    Values and gaps have shape (S, 1 + samples, N), by step, state and player. State 0 is on the plan itself.
     """
 
-    agents: tuple[str, ...]
-    steps: NDArray[np.int64]  # (S,) steps into the plan, from 0
+    steps: NDArray[np.int64]  # (S,) steps into the plan; a gap at the first, 0, is plain suboptimality
     states: Floats  # (S, 1 + samples, n)
-    values: Floats  # J_s when everyone follows the plan's feedback from that state
-    best_values: Floats  # J_s of each player when it solves again
-
-    @property
-    def gaps(self) -> Floats:
-        """How much each player gains, in the margins' units. At step 0 this is plain suboptimality."""
-        return self.values - self.best_values
-
-    @property
-    def overturned(self) -> NDArray[np.bool_]:
-        """Where the plan's feedback misses the goal, and solving again meets it."""
-        return (self.values > 0.0) & (self.best_values <= 0.0)
 
     def __repr__(self) -> str:
-        gaps = self.gaps
-        return f"<TimeConsistency: mean gap {gaps.mean():.3g}, largest {gaps.max():.3g}>"
+        return f"<TimeConsistency: mean gap {self.gaps.mean():.3g}, largest {self.gaps.max():.3g}>"
 
 
 def _whole_game(game: Game, plan: Plan, stopped: Iterable[str]) -> Subgame:
@@ -172,4 +163,4 @@ def time_consistency(
             wide=False,
         )
         values[row, sample], best_values[row, sample] = found.values, found.best_values
-    return TimeConsistency(game.agents, steps, states, values, best_values)
+    return TimeConsistency(game.agents, values, best_values, steps, states)

@@ -10,6 +10,7 @@ import math
 import warnings
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ra_solvers.audits.subgame import Deviations, Response
 from ra_solvers.checks import Floats
@@ -54,7 +55,7 @@ class _Program:
         )
         return depths
 
-    def _nearest_clauses(self) -> tuple[Floats, ...]:
+    def _nearest_clauses(self) -> tuple[NDArray[np.intp], ...]:
         tables, steps = self.deviations.at.game.tables, self.columns.steps
         clauses, margins = tables.clauses[:, None], tables.margins[self.deviations.player]
         depths = np.full((len(clauses), len(steps)), -math.inf)

@@ -56,7 +56,7 @@ def test_reproduce_prints_the_tables_and_draws_the_figures(home, capsys, monkeyp
 def test_a_verdict_that_changes_is_reported():
     outcome = defensive.settle(False, 5)
     doubted = outcome._replace(doubled=defensive.settle(False, 25).plan)
-    caption = defensive.table([doubted], [()]).caption
+    caption = defensive.table([doubted], []).caption
     assert "With twice the budget, the sign of J changes at t_react 5 without limits." in caption
 
 
