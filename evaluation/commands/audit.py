@@ -69,6 +69,9 @@ def command(
     every: Annotated[int, typer.Option(help="Steps between those audited for time consistency.")] = 5,
     samples: Annotated[int, typer.Option(help="States near the plan at each of those steps.")] = 1,
     offset: Annotated[float, typer.Option(help="Metres from the plan to those states.")] = 0.2,
+    thorough: Annotated[
+        bool, typer.Option("--thorough", help="Search those states as widely as for a Nash gap; slow.")
+    ] = False,
     workers: Annotated[int | None, typer.Option(help="Threads. By default one for each core.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Also write every gap here.")] = None,
 ) -> None:
@@ -98,7 +101,7 @@ def command(
     threads = checks.whole_number(
         "--workers", pools.count_cores() if workers is None else workers, 1, MAX_WORKERS
     )
-    sampling = {"every": every, "samples": samples, "offset": offset}
+    sampling = {"every": every, "samples": samples, "offset": offset, "thorough": thorough}
     chosen = wanted or auditing.CHECKS[: len(game.agents)]
     request = auditing.Request(game, chosen, {"preset": preset, "stop": stop}, sampling, radius)
     places = _choose_starts(loaded, episodes, seed, starts, nominal)

@@ -126,6 +126,7 @@ def time_consistency(
     samples: int = 1,
     offset: float = 0.2,
     radius: float | None = None,
+    thorough: bool = False,
     seed: int = 0,
     stopped: Iterable[str] = (),
 ) -> TimeConsistency:
@@ -140,10 +141,12 @@ def time_consistency(
         samples: States near the plan at each of them.
         offset: Metres by which every body is moved in those states, each in a random direction.
         radius: As in `nash_gap`, about the path that the feedback takes from the audited state.
+        thorough: Search each state as widely as `nash_gap` does, which takes about a second.
         seed: Of the directions.
         stopped: As given to `solve`.
     """
     whole, radius = _whole_game(game, plan, stopped), _radius(radius)
+    wide = checks.flag("thorough", thorough)
     steps = np.arange(0, plan.horizon, checks.whole_number("every", every, 1, MAX_HORIZON))
     count = 1 + checks.whole_number("samples", samples, 0, MAX_SAMPLES)
     distance = checks.real_number("offset", offset, 0.0, MAX_MAGNITUDE)
@@ -160,7 +163,7 @@ def time_consistency(
         found = _respond(
             whole._replace(state=states[row, sample], step=whole.step + done, strategy=rest),
             radius,
-            wide=False,
+            wide,
         )
         values[row, sample], best_values[row, sample] = found.values, found.best_values
     return TimeConsistency(game.agents, values, best_values, steps, states)

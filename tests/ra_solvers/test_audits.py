@@ -74,6 +74,8 @@ def test_the_best_response_matches_dynamic_programming_where_descent_is_trapped(
     plan = open_loop(game, [0.0, 0.0], over_the_top)
     found, quick = nash_gap(game, plan), time_consistency(game, plan, every=steps, samples=0)
     assert found.best_values[0] == pytest.approx(value[10, 150], abs=0.015)  # the grid's error
+    thorough = time_consistency(game, plan, every=steps, samples=0, thorough=True)
+    assert thorough.best_values[0, 0] == found.best_values
     assert quick.best_values[0, 0, 0] == pytest.approx(value[10, 150], abs=0.05)
     assert found.best_values[0] == pytest.approx(objective(game, found.responses[0].states, 0))
     assert nash_gap(game, plan, radius=0.5).best_values[0] > value[10, 150] + 0.1
