@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import ra_envs
 from evaluation.experiment import DEFAULT_EPISODES, Experiment
+from evaluation.learning import shipped_policies
 from evaluation.manifest import Cell, Manifest, Settings, code_digest, digest, package_versions
 from evaluation.options import Value
 from evaluation.policies import make_team
@@ -44,11 +45,7 @@ def _policies(experiment: Experiment, scenario: ra_envs.Scenario) -> list[str]:
     if experiment.roles:
         roles = [[f"{agent}={policy}" for policy in policies] for agent, policies in experiment.roles.items()]
         return list(map(",".join, itertools.product(*filter(None, [experiment.policies]), *roles)))
-    if experiment.policies:
-        return experiment.policies
-    from evaluation.learning import shipped_policies
-
-    return [*SOLVERS, *shipped_policies().get(scenario.name, ())]
+    return experiment.policies or [*SOLVERS, *shipped_policies().get(scenario.name, ())]
 
 
 def _has(scenario: ra_envs.Scenario, name: str) -> bool:

@@ -217,5 +217,8 @@ def policy_files(spec: Spec) -> list[Path]:
         return []
     if CODE.fullmatch(spec.source):
         return [file] if (file := _file_of(_import(spec.source))) else []
+    from evaluation.learning.policy_file import POLICY_FILE
+
     path = _saved(spec.source)
-    return sorted(file for file in path.iterdir() if file.suffix in _WEIGHTS) if path.is_dir() else [path]
+    file = path / POLICY_FILE if path.is_dir() else path
+    return [file] if file.is_file() else []

@@ -2,6 +2,7 @@
 
 import json
 import math
+import shutil
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import scipy.stats
 
 import ra_envs
 from evaluation import compare
+from evaluation.learning.loading import SHIPPED, shipped_policies
 from ra_envs.drivers import ScriptedPolicy
 from ra_solvers import InputError, MPCPolicy
 
@@ -116,6 +118,33 @@ def test_sweeps_roles_and_scenarios_multiply(rows_of):
     rows = {row["policy"]: row for row in rows_of(results.folder)}
     assert list(rows) == [f"ego_0={a},oncoming_0={b}" for a in roles["ego_0"] for b in roles["oncoming_0"]]
     assert "Cross-play" in (results.folder / "report.html").read_text()
+
+
+def test_by_default_the_solvers_meet_every_shipped_policy_in_every_scenario():
+    results = compare(episodes=1, options={"horizon": 3, "max_iterations": 3}).summary["results"]
+    expected = [
+        (name, policy)
+        for name in ra_envs.SCENARIOS
+        for policy in ("pp", "tc", *shipped_policies().get(name, ()))
+    ]
+    assert [(result["scenario"], result["policy"]) for result in results] == expected
+    assert ("obstacle_field", "ppo") in expected
+    assert not any(result["errors"] for result in results)
+
+
+def test_a_trained_folder_plays_like_its_weights_and_the_filter_counts_its_interventions(home, rows_of):
+    (home / "run").mkdir()
+    shutil.copy(SHIPPED / "obstacle_field/ppo.npz", home / "run/policy.npz")
+    rows = rows_of(compare("obstacle_field", ["ppo", "run", "random+filter"], episodes=2).folder)
+    assert [row | {"policy": "ppo"} for row in rows[2:4]] == rows[:2]
+    assert [row["interventions"] for row in rows[:2]] == ["", ""]
+    assert (
+        0
+        < sum(int(row["interventions"]) for row in rows[4:])
+        < sum(int(row["decisions"]) for row in rows[4:])
+    )
+    with pytest.raises(InputError, match="'run', trained on obstacle_field, does not fit"):
+        compare("intersection", "run")
 
 
 def test_a_broken_policy_is_recorded_and_stays_in_the_denominator(rows_of, capsys):
