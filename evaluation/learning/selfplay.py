@@ -8,63 +8,85 @@ import numpy as np
 
 from evaluation.learning.history import Rates
 from evaluation.learning.network import Network, Singles
+from evaluation.learning.returns import Flags
 from evaluation.learning.rollout import Rollout
 from ra_envs.world import World
 
 Explorer = Callable[[Singles, Singles], Singles]  # from features and standard normal noise to actions
+STRENGTH_STEP = 0.15  # after each episode
 
 
 def _team(world: World) -> list[int]:
     return [i for i, player in enumerate(world.game.players) if not player.adversary]
 
 
-def gather(
-    world: World, explorers: Sequence[Explorer], steps: int, random: np.random.Generator, retry: float
-) -> list[Rollout]:
-    """Play on for some steps, starting an episode anew when it is over for all. Return each role's rollout.
+class SelfPlay:
+    """Episodes to learn from, kept near the edge of what the team (all but adversaries) can do.
 
-    An episode that the team did not win is played again from the same start, with probability `retry`.
-    Hard starts end soonest, and would otherwise be a few percent of the steps.
+    A start that the team lost is played again: hard starts end soonest, and would otherwise be a few percent
+    of the steps. And in each copy, adversaries' actions are scaled by a strength that rises when the team
+    wins and falls when it loses: against full strength alone, a beginner never wins and learns nothing.
+
+    Args:
+        world: Where to play. It is reset.
+        seed: Of the starts and all draws.
+        retry: The chance that a lost start is played again.
     """
-    team = _team(world)
-    players, count, _ = world.observations.shape
-    features = np.empty((players, steps + 1, count, world.feature_count), np.float32)
-    noise = random.standard_normal((steps, *world.actions.shape), np.float32)
-    actions, clock = np.empty_like(noise), np.empty((steps, count, 1), np.int64)
-    moving, reached, fails, last = np.empty((4, players, steps, count), bool)
-    rewards, target, failure = np.empty((3, players, steps, count), np.float32)
-    now, seen = world.outcomes, world.observations[..., : world.feature_count]
-    for t in range(steps):
-        features[:, t], clock[t, :, 0] = seen, world.steps
-        moving[:, t], reached[:, t] = ~now["terminated"], now["reached"]
-        for player, (explore, own) in enumerate(zip(explorers, world.action_slices, strict=True)):
-            actions[t, :, own] = explore(features[player, t], noise[t, :, own])
-        world.step(np.clip(actions[t], -1, 1))
-        rewards[:, t], target[:, t], failure[:, t] = now["reward"], now["target"], now["failure"]
-        fails[:, t] = now["cost"] > 0
-        last[:, t] = now["terminated"] | now["truncated"]
-        if (over := last[:, t].all(axis=0)).any():
-            again = over & ~now["success"][team].all(axis=0) & (random.random(count) < retry)
-            world.episodes["number"] -= again  # a reset goes on to the next number, which decides the start
-            world.reset(where=over)
-    features[:, steps] = seen
-    controls = world.game.tables.controls
-    owners = np.where(clock >= controls["handover"], controls["heir"], controls["body"])
-    return [
-        Rollout(
-            features=features[player],
-            actions=actions[..., own],
-            moving=moving[player],
-            in_control=(owners == player).any(axis=-1),
-            reached=reached[player],
-            rewards=rewards[player],
-            fails=fails[player],
-            target=target[player],
-            failure=failure[player],
-            last=last[player],
-        )
-        for player, own in enumerate(world.action_slices)
-    ]
+
+    def __init__(self, world: World, seed: int, retry: float) -> None:
+        self.world, self._retry, self._random = world, retry, np.random.default_rng(seed)
+        self._team = _team(world)
+        widths = [own.stop - own.start for own in world.action_slices]
+        self._hostile = np.repeat([player.adversary for player in world.game.players], widths)
+        self.strengths = np.ones(world.count)
+        world.reset(seed)
+
+    def gather(self, explorers: Sequence[Explorer], steps: int) -> list[Rollout]:
+        """Play on for some steps, and return each role's rollout."""
+        world = self.world
+        players, count, _ = world.observations.shape
+        features = np.empty((players, steps + 1, count, world.feature_count), np.float32)
+        noise = self._random.standard_normal((steps, *world.actions.shape), np.float32)
+        actions, clock = np.empty_like(noise), np.empty((steps, count, 1), np.int64)
+        moving, reached, fails, last = np.empty((4, players, steps, count), bool)
+        rewards, target, failure = np.empty((3, players, steps, count), np.float32)
+        now, seen = world.outcomes, world.observations[..., : world.feature_count]
+        for t in range(steps):
+            features[:, t], clock[t, :, 0] = seen, world.steps
+            moving[:, t], reached[:, t] = ~now["terminated"], now["reached"]
+            for player, (explore, own) in enumerate(zip(explorers, world.action_slices, strict=True)):
+                actions[t, :, own] = explore(features[player, t], noise[t, :, own])
+            world.step(np.clip(actions[t], -1, 1) * np.where(self._hostile, self.strengths[:, None], 1))
+            rewards[:, t], target[:, t], failure[:, t] = now["reward"], now["target"], now["failure"]
+            fails[:, t], last[:, t] = now["cost"] > 0, now["terminated"] | now["truncated"]
+            if (over := last[:, t].all(axis=0)).any():
+                self._restart(over)
+        features[:, steps] = seen
+        controls = world.game.tables.controls
+        owners = np.where(clock >= controls["handover"], controls["heir"], controls["body"])
+        return [
+            Rollout(
+                features=features[player],
+                actions=actions[..., own],
+                moving=moving[player],
+                in_control=(owners == player).any(axis=-1),
+                reached=reached[player],
+                rewards=rewards[player],
+                fails=fails[player],
+                target=target[player],
+                failure=failure[player],
+                last=last[player],
+            )
+            for player, own in enumerate(world.action_slices)
+        ]
+
+    def _restart(self, over: Flags) -> None:
+        world = self.world
+        won = world.outcomes["success"][self._team].all(axis=0)
+        self.strengths = np.clip(self.strengths + over * np.where(won, STRENGTH_STEP, -STRENGTH_STEP), 0, 1)
+        again = over & ~won & (self._random.random(world.count) < self._retry)
+        world.episodes["number"] -= again  # a reset goes on to the next number, which decides the start
+        world.reset(where=over)
 
 
 def assess(world: World, actors: Sequence[Network], seed: int) -> tuple[dict[str, Rates], Rates | None]:

@@ -27,7 +27,7 @@ from evaluation.learning.policy_file import POLICY_FILE, write_policy
 from evaluation.learning.ppo import PPOLearner, ReachAvoidLearner
 from evaluation.learning.runs import Run
 from evaluation.learning.sac import SACLearner
-from evaluation.learning.selfplay import assess, gather
+from evaluation.learning.selfplay import SelfPlay, assess
 from ra_envs.world import World
 from ra_solvers import InputError
 
@@ -101,16 +101,13 @@ class Training:
         run, recipe = self.run, self.run.recipe
         seed = self._seed(TRAINING, self.steps)
         set_random_seed(seed % 2**32)
-        random = np.random.default_rng(seed)
-        arena.reset(seed)
+        play = SelfPlay(arena, seed, recipe.retry)
         # A stretch much shorter than this would cut most episodes off, and their ends would never be seen.
         period = max(recipe.report_every, 4 * run.scenario.horizon * recipe.environments)
         end = min(run.steps, (self.steps // period + 1) * period)
         while self.steps < end:
             length = min(recipe.rollout, math.ceil((run.steps - self.steps) / recipe.environments))
-            rollouts = gather(
-                arena, [learner.explore for learner in self.learners.values()], length, random, recipe.retry
-            )
+            rollouts = play.gather([learner.explore for learner in self.learners.values()], length)
             for (agent, learner), rollout in zip(self.learners.items(), rollouts, strict=True):
                 learner.update(rollout, self.steps / run.steps)
                 if not all(np.isfinite(weights).all() for weights in learner.actor.weights):
