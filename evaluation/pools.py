@@ -151,7 +151,7 @@ def dask_cluster(address: str) -> Iterator[Pool]:
         if isinstance(error, RuntimeError) and "deserializ" not in str(error):
             raise
         raise RunError(
-            f"the cluster at {address} cannot load the work ({str(error).strip().splitlines()[0]}); install "
+            f"the cluster at {address} cannot load the work ({str(error).partition('. ')[0]}); install "
             "reach-avoid-games with the extra 'cluster' for the scheduler and for every worker"
         ) from None
     finally:

@@ -87,8 +87,8 @@ def spread(values: ArrayLike) -> dict[str, float] | None:
     known = known[~np.isnan(known)]
     if not known.size:
         return None
-    measures = {"mean": np.mean, "median": np.median, "min": np.min, "max": np.max}
-    return {"count": known.size} | {name: float(f"{find(known):.6g}") for name, find in measures.items()}
+    measures = {"mean": known.mean(), "median": np.median(known), "min": known.min(), "max": known.max()}
+    return {"count": known.size} | {name: float(f"{value:.6g}") for name, value in measures.items()}
 
 
 def percentile(counts: Mapping[float, int], percent: float) -> float:
