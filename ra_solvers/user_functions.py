@@ -68,7 +68,8 @@ def _fingerprint(value: Any, callers: tuple[FunctionType, ...] = ()) -> Hashable
         return type(value), *(_fingerprint(item, callers) for item in value)
     if isinstance(value, np.ndarray):
         return value.dtype, value.shape, value.tobytes()
-    return (type(value), value) if np.isscalar(value) else _Same(id(value), value)
+    is_scalar = isinstance(value, np.generic | int | float | complex | str | bytes)
+    return (type(value), value) if is_scalar else _Same(id(value), value)
 
 
 def _jit(value: Any, callers: tuple[FunctionType, ...] = ()) -> Any:

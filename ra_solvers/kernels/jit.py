@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 import numba
 import platformdirs
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -97,10 +98,32 @@ class Kernel:
                     self._dispatcher = jit(self.function)
                 finally:
                     numba.config.CACHE_DIR = users_setting
-                kept = "this happens once" if cache else "set NUMBA_CACHE_DIR to a writable folder to keep it"
-                with event.install_listener("numba:compile", _Announcer(f"Compiling {self.what}; {kept}.")):
-                    self._entry = self._dispatcher.compile(tuple(map(numba.typeof, arguments)))
+                signature = tuple(map(numba.typeof, arguments))
+                self._entry = self._read_cache(signature) or self._compile(signature, cache is not None)
             return self._entry
+
+    def _read_cache(self, signature: tuple[Any, ...]) -> Callable[..., Any] | None:
+        """Load the kernel without first importing all of Numba's compiler, which doubles start-up.
+
+        That needs a private method of Numba's, so any trouble falls back on the public way.
+        """
+        try:
+            with global_compiler_lock:
+                self._cached = self._dispatcher._cache._load_overload(signature, self._dispatcher.targetctx)
+            return self._cached.entry_point
+        except Exception:
+            return None
+
+    def _compile(self, signature: tuple[Any, ...], keeping: bool) -> Callable[..., Any]:
+        kept = "this happens once" if keeping else "set NUMBA_CACHE_DIR to a writable folder to keep it"
+        with event.install_listener("numba:compile", _Announcer(f"Compiling {self.what}; {kept}.")):
+            try:
+                return self._dispatcher.compile(signature)
+            except OSError as error:
+                if signature not in self._dispatcher.overloads:
+                    raise
+                print(f"Could not keep the compiled code: {error}.", file=sys.stderr)
+                return self._dispatcher.overloads[signature].entry_point
 
 
 def kernel(what: str) -> Callable[[Callable[..., Any]], Kernel]:
