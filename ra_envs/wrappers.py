@@ -8,7 +8,7 @@ import gymnasium
 from numpy.typing import ArrayLike
 
 from ra_solvers import InputError, SafetyFilter
-from ra_solvers.safety_filter import CLEARANCE
+from ra_solvers.safety_filter import CLEARANCE, LOOKAHEAD
 
 
 class SafetyFilterWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
@@ -19,18 +19,20 @@ class SafetyFilterWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils
     Args:
         env: One of this package's Gymnasium environments, with its own observations and actions. Wrappers
             that change either go outside this one.
-        clearance: Metres that a safe plan keeps from failure, as room for disturbances.
+        clearance, lookahead: As in `SafetyFilter`.
     """
 
-    def __init__(self, env: gymnasium.Env[Any, Any], *, clearance: float = CLEARANCE) -> None:
+    def __init__(
+        self, env: gymnasium.Env[Any, Any], *, clearance: float = CLEARANCE, lookahead: float = LOOKAHEAD
+    ) -> None:
         if not isinstance(env, gymnasium.Env):
             raise InputError(
                 f"{env!r} is not a single Gymnasium environment; in a PettingZoo or vector environment, "
                 "wrap the policy in ra_solvers.SafetyFilter instead"
             )
-        gymnasium.utils.RecordConstructorArgs.__init__(self, clearance=clearance)
+        gymnasium.utils.RecordConstructorArgs.__init__(self, clearance=clearance, lookahead=lookahead)
         gymnasium.Wrapper.__init__(self, env)
-        self.safety_filter = SafetyFilter(self._proposal, env, clearance=clearance)
+        self.safety_filter = SafetyFilter(self._proposal, env, clearance=clearance, lookahead=lookahead)
         for space in ("observation_space", "action_space"):
             if getattr(env, space) != getattr(env.unwrapped, space):
                 raise InputError(f"a wrapper has changed the {space}; apply SafetyFilterWrapper before it")

@@ -7,7 +7,6 @@ sought in a game whose failure sets are padded, so that rounding and mild noise 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -16,15 +15,15 @@ from ra_solvers.checks import MAX_HORIZON, Floats
 from ra_solvers.engine import Task
 from ra_solvers.game import Game
 from ra_solvers.ilq.data import Strategy
-from ra_solvers.kernels.tables import BOUND, FAILURE, Records
+from ra_solvers.kernels.tables import Records
 from ra_solvers.observation import Situation
+from ra_solvers.padding import ROUNDING, PaddedGame
 from ra_solvers.plan import Plan
 from ra_solvers.presets import Given
 from ra_solvers.settings import check_settings, is_contested, make_options
 from ra_solvers.strays import infer_control
 
-ROUNDING = 2e-3  # always kept from failure: hundreds of times the error of a float32 position near 100 m
-BOUND_SHARE = 0.1  # of the clearance, kept from bounds on the state. All of it would forbid parking
+GLANCE = 3  # steps; a shorter look ahead at others is of no use, since controls take that long to tell
 
 _SAFE = check_settings("tc", "robust", "safe")
 _CONVERGED = check_settings("tc", "robust", "converged")
@@ -33,39 +32,22 @@ _QUICK = presets.pack([presets.MEND, *(presets.MEND._replace(guess=g, radius=2.0
 _THOROUGH = make_options(_SAFE, 1, False, Given.NOTHING).attempts
 
 
-class PaddedGame(Game):
-    """A game whose failure sets are larger by a clearance."""
-
-    clearance: float
-
-    def __init__(self, game: Game, clearance: float) -> None:
-        self.__setstate__(game.__getstate__() | {"clearance": clearance})
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        clauses, pieces = self.tables.clauses, self.tables.pieces
-        for first, stop in self.tables.margins[:, FAILURE].tolist():
-            for clause in clauses[first:stop]:
-                own = pieces[clause["first"] : clause["stop"]]
-                # Noise grows with speed, so a speed limit needs room in proportion to it.
-                speed = np.isin(own["point"], self.tables.bodies["speed"]) * np.abs(own["reach"])
-                of_bound = BOUND_SHARE * self.clearance * (1.0 + speed) / clause["worth"]
-                pad = np.where(
-                    own["kind"] == BOUND, -np.maximum(ROUNDING, of_bound), max(ROUNDING, self.clearance)
-                )
-                own["reach"] += own["sign"] * pad
-
-
 class Backup:
-    """One agent's safe plan through one episode."""
+    """One agent's safe plan through one episode.
 
-    def __init__(self, game: Game, padded: PaddedGame, player: int) -> None:
-        self.game, self.padded, self.player = game, padded, player
+    Args:
+        lookahead: Steps for which others, who are only predicted, are kept clear of.
+    """
+
+    def __init__(self, exact: PaddedGame, padded: PaddedGame, player: int, lookahead: int) -> None:
+        self.exact, self.padded, self.player, self.lookahead = exact, padded, player, lookahead
+        game = exact
         self.intervened = False  # at the last step
         self.interventions = 0
         self.iterations = 0  # of the last step
         self._me = 1 << player
         self._controls = game.action_controls(game.agents[player])
+        self._inherited = game.mask(h.body for h in game.handovers if h.to == game.agents[player])
         self._opponents = 0 if game.adversaries & self._me else game.adversaries
         # Bodies without a speed, such as pedestrians, go on as they are by repeating their last control.
         self._repeated = np.array(
@@ -80,7 +62,8 @@ class Backup:
         """The last action and its continuation, judged by the exact margins."""
         if self._last is None or self._strategy is None:
             return None
-        return self._follow(self.game, self._last, self._strategy)
+        self._foresee(self._last, self.lookahead)
+        return self._follow(self._last, self._strategy)
 
     def continues(self, now: Situation) -> bool:
         """Tell whether a situation can belong to the episode seen so far."""
@@ -93,7 +76,7 @@ class Backup:
 
     def filter(self, now: Situation, action: Floats) -> Floats:
         """Return the action itself if a safe plan follows it, and otherwise the safe plan's action."""
-        game, given, first = self.game, self._remainder(now), self._strategy is None
+        game, given, first = self.exact, self._remainder(now), self._strategy is None
         self.interventions -= self.intervened and self._last is not None and now.step == self._last.step
         self._last, self._strategy, self.intervened, self.iterations = now, None, False, 0
         mine = game.owners(now.step)[self._controls] == self.player
@@ -102,6 +85,7 @@ class Backup:
         chosen, scale = self._controls[mine], game.control_scale[self._controls]
         control = given.controls[0] - given.gains[0] @ (now.state - given.states[0])
         control[chosen] = (action * scale)[mine]
+        self._foresee(now, self.lookahead)
         self._strategy = self._continuation(now, control, given)
         if self._strategy is not None:
             return action
@@ -112,7 +96,7 @@ class Backup:
 
     def _remainder(self, now: Situation) -> Strategy:
         """Give what is left of the plan, to the horizon, with the others going on as they are."""
-        game, last, horizon = self.game, self._last, min(now.steps_left, MAX_HORIZON)
+        game, last, horizon = self.exact, self._last, min(now.steps_left, MAX_HORIZON)
         given = engine.allocate(game, horizon, 0).strategies
         if last is not None and self._strategy is not None:
             for room, old in zip(given, self._strategy, strict=True):
@@ -126,11 +110,14 @@ class Backup:
             predicted = self._task(now).fixed >> owners & 1 == 1
             np.copyto(given.controls, self._drift, where=predicted)
             given.gains[predicted] = 0.0
+            for body, entries in enumerate(game.state_slices):
+                if self._predicted(now) >> body & 1:  # so that a surprise cannot pull the plan off the road
+                    given.gains[..., entries] = 0.0
         return given
 
     def _continuation(self, now: Situation, control: Floats, given: Strategy) -> Strategy | None:
         """Search for a safe plan that begins with a joint control."""
-        state = self.game.rollout(now.state, control[None], stopped=now.stopped)[1]
+        state = self.exact.rollout(now.state, control[None], stopped=now.stopped)[1]
         if not np.isfinite(state).all():
             return None
         then = now._replace(state=state, step=now.step + 1, steps_left=len(given.controls) - 1)
@@ -148,51 +135,73 @@ class Backup:
         first = now.state, control, np.zeros_like(given.gains[0])
         return Strategy(*(np.concatenate([row[None], rows]) for row, rows in zip(first, rest, strict=True)))
 
-    def _safest(self, now: Situation, given: Strategy, first: bool) -> Plan:
-        """Keep the last plan while it has its clearance. Otherwise take the one that stays safe longest."""
-        best = self._solve(self.padded, now, given)
-        if best.safe[self.player]:
-            return best
-        safety = self._safety(now, best)
-        for plan in self._alternatives(now, given, first):
-            if (other := self._safety(now, plan)) > safety:
-                best, safety = plan, other
-            if safety[0] >= plan.horizon and (plan.horizon < len(given.controls) or safety[1] >= ROUNDING):
-                break
-        return best
+    def _foresee(self, now: Situation, steps: int) -> bool:
+        """Look so many steps ahead for the bodies that are only predicted; tell whether there are any."""
+        predicted = self._predicted(now) & ~self.exact.mask(now.stopped)
+        if len(self.exact.players) > 1:
+            for game in (self.exact, self.padded):
+                game.foresee(predicted, now.step + steps)
+        return bool(predicted)
 
-    def _alternatives(self, now: Situation, given: Strategy, first: bool) -> Iterator[Plan]:
+    def _predicted(self, now: Situation) -> int:
+        """Give the mask of the bodies that neither the agent nor an attacking adversary will steer."""
+        return self._task(now).fixed & ~self._inherited
+
+    def _safest(self, now: Situation, given: Strategy, first: bool) -> Plan:
+        """Keep the last plan while it has its clearance. Otherwise take the one that stays safe longest.
+
+        Foresight of others is given up before the horizon is: they may yet swerve, and a wall will not.
+        """
+        lookahead = self.lookahead
+        while True:
+            watching = self._foresee(now, lookahead) and lookahead > 0
+            best = self._solve(self.padded, now, given)
+            if best.safe[self.player]:
+                return best
+            safety = self._safety(now, best)
+            for plan in self._alternatives(now, given, first, watching):
+                if (other := self._safety(now, plan)) > safety:
+                    best, safety = plan, other
+                if safety[0] >= plan.horizon and (
+                    plan.horizon < len(given.controls) or safety[1] >= ROUNDING
+                ):
+                    return best
+            if not watching or safety[0] >= len(given.controls):
+                return best
+            lookahead = min(lookahead, len(given.controls)) // 2 if lookahead >= 2 * GLANCE else 0
+
+    def _alternatives(self, now: Situation, given: Strategy, first: bool, watching: bool) -> Iterator[Plan]:
         """Give up the clearance, and then more and more of the horizon."""
         if not self._is_contested(now):
-            yield self._follow(self.game, now, given)
-            yield self._solve(self.game, now, given)
+            yield self._follow(now, given)
+            yield self._solve(self.exact, now, given)
             if first:  # as hard as `solve` tries, so that a start that it can solve is never lost
-                yield self._solve(self.game, now, given, _THOROUGH)
-                yield self._solve(self.game, now, given, _THOROUGH, to_target=True)
-        steps = len(given.controls)
+                yield self._solve(self.exact, now, given, _THOROUGH)
+                yield self._solve(self.exact, now, given, _THOROUGH, to_target=True)
+        steps = 0 if watching else len(given.controls)
         while steps := steps // 2:
             yield self._solve(self.padded, now._replace(steps_left=steps), given)
 
     def _safety(self, now: Situation, plan: Plan) -> tuple[int, float]:
         """Count the steps for which a plan is safe by the exact margins, and give its least clearance."""
-        margins = self.game.margins(plan.states[1:], step=now.step + 1, stopped=now.stopped)
+        margins = self.exact.margins(plan.states[1:], step=now.step + 1, stopped=now.stopped)
         failure = margins.failure[self.player]
         return int(np.append(failure > 0.0, True).argmax()), -float(failure.max())
 
     def _is_contested(self, now: Situation) -> bool:
-        moving = self._me | self._opponents & ~self.game.mask(now.stopped)
-        return bool(self._opponents) and is_contested(self.game, moving, now.step)
+        moving = self._me | self._opponents & ~self.exact.mask(now.stopped)
+        return bool(self._opponents) and is_contested(self.exact, moving, now.step)
 
     def _task(self, now: Situation) -> Task:
-        game, stopped = self.game, self.game.mask(now.stopped)
+        game, stopped = self.exact, self.exact.mask(now.stopped)
         moving = self._me | (self._opponents & ~stopped if self._is_contested(now) else 0)
         horizon = min(now.steps_left, MAX_HORIZON)
         return Task(0, horizon, now.step, stopped, game.everyone & ~moving, self._me, self._me)
 
-    def _follow(self, game: Game, now: Situation, strategy: Strategy) -> Plan:
+    def _follow(self, now: Situation, strategy: Strategy) -> Plan:
         options = make_options(_SAFE._replace(max_iterations=0), 1, False)
-        task = self._task(now)._replace(fixed=game.everyone)
-        return engine.solve_one(game, now.state, task, options, strategy)[0]
+        task = self._task(now)._replace(fixed=self.exact.everyone)
+        return engine.solve_one(self.exact, now.state, task, options, strategy)[0]
 
     def _solve(
         self, game: Game, now: Situation, given: Strategy, attempts: Records = _QUICK, to_target: bool = False

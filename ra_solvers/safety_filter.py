@@ -9,14 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ra_solvers import checks
-from ra_solvers.backup import Backup, PaddedGame
-from ra_solvers.checks import InputError
+from ra_solvers.backup import Backup
+from ra_solvers.checks import MAX_HORIZON, InputError
 from ra_solvers.mpc import agent_of, game_of
 from ra_solvers.observation import read_situation
+from ra_solvers.padding import PaddedGame
 from ra_solvers.plan import Plan
 from ra_solvers.settings import MAX_CLEARANCE
 
 CLEARANCE = 0.3  # m
+LOOKAHEAD = 2.0  # s
 MAX_ACTION = 1e30  # larger actions would overflow float32
 
 
@@ -45,16 +47,26 @@ class SafetyFilter:
         env: An environment, or its `Game`.
         agent: Whose actions these are; needed if the environment has several.
         clearance: Metres that a safe plan keeps from failure, as room for disturbances.
+        lookahead: Seconds for which that prediction of the other agents is believed.
     """
 
     def __init__(
-        self, policy: Any, env: Any, agent: str | None = None, *, clearance: float = CLEARANCE
+        self,
+        policy: Any,
+        env: Any,
+        agent: str | None = None,
+        *,
+        clearance: float = CLEARANCE,
+        lookahead: float = LOOKAHEAD,
     ) -> None:
         self.policy = policy
         self.game = game_of(env)
         self.agent = agent_of(env, agent)
         self._keywords = _keywords(policy)
         self._padded = PaddedGame(self.game, checks.real_number("clearance", clearance, 0.0, MAX_CLEARANCE))
+        self._exact = PaddedGame(self.game, None)
+        steps = checks.positive_number("lookahead", lookahead) / self.game.dt
+        self._lookahead = max(1, round(min(steps, MAX_HORIZON)))
         self._size = len(self.game.action_controls(self.agent))
         self._episodes: list[Backup] = []  # one for each row of a batch
         self._batched = False
@@ -140,4 +152,4 @@ class SafetyFilter:
         return answer
 
     def _new_episode(self) -> Backup:
-        return Backup(self.game, self._padded, self.game.index(self.agent))
+        return Backup(self._exact, self._padded, self.game.index(self.agent), self._lookahead)

@@ -14,7 +14,7 @@ import ra_envs
 from ra_envs import SafetyFilterWrapper
 from ra_envs.drivers import RandomPolicy
 from ra_solvers import Game, InputError, Inside, MPCPolicy, Pedestrian, Player, SafetyFilter, solve
-from ra_solvers.backup import ROUNDING, PaddedGame
+from ra_solvers.padding import ROUNDING, PaddedGame
 from ra_solvers.shapes import Disk
 from tests.ra_solvers import games
 
@@ -135,6 +135,25 @@ def test_it_gives_way_to_others_who_go_on_as_they_are():
     assert outcomes == ["collision", None]
 
 
+def test_the_others_are_heeded_only_within_the_lookahead():
+    start = [7.5, 0.0, games.NORTH, 0.0, 10.0, 3.75, 60.0, -games.NORTH, 0.0, 0.0, 7.5, 30.0]
+    env, causes = gymnasium.make("ra_envs/Intersection-v0", others=coast), []
+    for lookahead in (0.3, 2.0):
+        trace = play(
+            env, SafetyFilter(coast, env, lookahead=lookahead), options={"state": start, "horizon": 35}
+        )
+        causes.append(trace.causes.get("car_0"))
+    assert causes == ["collision", None]
+
+
+def test_whatever_the_others_do_the_agent_keeps_to_its_lane_and_limits():
+    env = gymnasium.make("ra_envs/Intersection-v0", agent="car_1", others="random")
+    guard = SafetyFilter(lambda _: [0.3, 0.5], env)
+    for seed in range(4):
+        assert play(env, guard, seed=seed).causes.get("car_1") in (None, "collision")
+        assert guard.interventions > 0
+
+
 def test_the_ego_is_kept_safe_with_both_cars_after_the_hand_over():
     env = gymnasium.make("ra_envs/DefensiveDriving-v0", t_react=3)
     driver = RandomPolicy(env, seed=1)
@@ -183,6 +202,7 @@ def test_the_policy_keeps_its_memory_seed_and_iterations(field):
     [
         ("ppo", {}, "expected an object with predict"),
         (coast, {"clearance": -1}, "clearance is -1"),
+        (coast, {"lookahead": 0}, "lookahead is 0"),
         (coast, {"agent": "car_1"}, "unknown agent"),
         (lambda _: [np.nan, 0.0], {}, "car_0's action.*NaN"),
         (lambda _: [0.0], {}, r"has shape \(1,\)"),
