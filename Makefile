@@ -2,7 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# Most modules of the dependencies are never imported, so byte-compiling them all only delays the first run.
+# Most modules of the dependencies are never imported, so each is byte-compiled on first use instead.
+unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet --no-compile --constraint constraints.txt
 
 .PHONY: run test lint bench

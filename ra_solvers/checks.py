@@ -43,7 +43,11 @@ def whole_number(what: str, value: Any, low: int, high: int) -> int:
 
 def real_number(what: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a finite float within [low, high]."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    try:
+        finite = not isinstance(value, bool) and isinstance(value, Real) and math.isfinite(value)
+    except OverflowError:  # an integer beyond every float
+        finite = False
+    if not finite:
         raise InputError(f"{what} is {value!r}; expected a finite number")
     if not low <= float(value) <= high:
         raise InputError(f"{what} is {value}; expected a number from {low:g} to {high:g}")
@@ -76,7 +80,7 @@ def finite_array(what: str, value: Any, shape: tuple[int, ...]) -> Floats:
     """Return a C-ordered float64 copy of `value`. A size of -1 in `shape` matches any size."""
     try:
         array = np.array(value, dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{what} is not an array of numbers: {error}") from None
     if array.ndim != len(shape) or any(
         wanted not in (-1, size) for wanted, size in zip(shape, array.shape, strict=True)

@@ -180,7 +180,7 @@ class Game:
         """Return a float64 copy of a joint state, or say what is wrong with it."""
         try:
             array = np.array(state, dtype=np.float64)
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"{what} is not an array of numbers: {error}") from None
         if array.shape != (self.state_size,):
             raise InputError(

@@ -43,7 +43,7 @@ class Box:
         for axis, sides in (("x", self.x), ("y", self.y)):
             try:
                 low, high = (float(side) for side in sides)
-            except (TypeError, ValueError):
+            except (TypeError, ValueError, OverflowError):
                 low = high = math.nan
             if not low < high:
                 raise InputError(f"a box's {axis} is {sides!r}; expected (low, high) with low < high")
