@@ -11,6 +11,7 @@ from evaluation.learning.network import Network, Singles
 from evaluation.learning.returns import Flags
 from evaluation.learning.rollout import Rollout
 from ra_envs.world import World
+from ra_solvers.checks import Floats
 
 Explorer = Callable[[Singles, Singles], Singles]  # from features and standard normal noise to actions
 STRENGTH_STEP = 0.15  # after each episode
@@ -23,23 +24,39 @@ def _team(world: World) -> list[int]:
 class SelfPlay:
     """Episodes to learn from, kept near the edge of what the team (all but adversaries) can do.
 
-    A start that the team lost is played again: hard starts end soonest, and would otherwise be a few percent
-    of the steps. And in each copy, adversaries' actions are scaled by a strength that rises when the team
-    wins and falls when it loses: against full strength alone, a beginner never wins and learns nothing.
+    - A start that the team lost is played again. Hard starts end soonest, and would otherwise be a few
+      percent of the steps.
+    - In each copy, adversaries' actions are scaled by a strength that rises when the team wins and falls when
+      it loses. Against full strength alone, a beginner never wins and learns nothing.
+    - In some episodes an entry of an adversary's action is held at a random value. Otherwise the team learns
+      to answer one line of attack, and loses to every other.
 
     Args:
         world: Where to play. It is reset.
         seed: Of the starts and all draws.
         retry: The chance that a lost start is played again.
+        hold: The chance that an entry of an adversary's action is held.
     """
 
-    def __init__(self, world: World, seed: int, retry: float) -> None:
-        self.world, self._retry, self._random = world, retry, np.random.default_rng(seed)
-        self._team = _team(world)
+    def __init__(self, world: World, seed: int, retry: float, hold: float = 0.35) -> None:
+        self.world, self._retry, self._hold = world, retry, hold
+        self._team, self._random = _team(world), np.random.default_rng(seed)
         widths = [own.stop - own.start for own in world.action_slices]
-        self._hostile = np.repeat([player.adversary for player in world.game.players], widths)
-        self.strengths = np.ones(world.count)
+        self._hostile = np.flatnonzero(np.repeat([player.adversary for player in world.game.players], widths))
+        self._strengths = np.ones(world.count)
+        self._held = self._draw_held(world.count)
         world.reset(seed)
+
+    def _draw_held(self, count: int) -> Floats:
+        """Draw values for adversaries' entries, and NaN where the policy decides. Some are at the limits."""
+        chance, value = self._random.random((2, count, len(self._hostile)))
+        return np.where(chance < self._hold, np.clip(2.6 * value - 1.3, -1, 1), np.nan)
+
+    def _applied(self, actions: Singles) -> Singles:
+        applied = np.clip(actions, -1, 1)
+        hostile = np.where(np.isnan(self._held), applied[:, self._hostile], self._held)
+        applied[:, self._hostile] = self._strengths[:, None] * hostile
+        return applied
 
     def gather(self, explorers: Sequence[Explorer], steps: int) -> list[Rollout]:
         """Play on for some steps, and return each role's rollout."""
@@ -56,7 +73,7 @@ class SelfPlay:
             moving[:, t], reached[:, t] = ~now["terminated"], now["reached"]
             for player, (explore, own) in enumerate(zip(explorers, world.action_slices, strict=True)):
                 actions[t, :, own] = explore(features[player, t], noise[t, :, own])
-            world.step(np.clip(actions[t], -1, 1) * np.where(self._hostile, self.strengths[:, None], 1))
+            world.step(self._applied(actions[t]))
             rewards[:, t], target[:, t], failure[:, t] = now["reward"], now["target"], now["failure"]
             fails[:, t], last[:, t] = now["cost"] > 0, now["terminated"] | now["truncated"]
             if (over := last[:, t].all(axis=0)).any():
@@ -83,8 +100,9 @@ class SelfPlay:
     def _restart(self, over: Flags) -> None:
         world = self.world
         won = world.outcomes["success"][self._team].all(axis=0)
-        self.strengths = np.clip(self.strengths + over * np.where(won, STRENGTH_STEP, -STRENGTH_STEP), 0, 1)
+        self._strengths = np.clip(self._strengths + over * np.where(won, STRENGTH_STEP, -STRENGTH_STEP), 0, 1)
         again = over & ~won & (self._random.random(world.count) < self._retry)
+        self._held[over & ~again] = self._draw_held(np.count_nonzero(over & ~again))
         world.episodes["number"] -= again  # a reset goes on to the next number, which decides the start
         world.reset(where=over)
 
