@@ -69,7 +69,7 @@ def _fingerprint(value: Any, callers: tuple[FunctionType, ...] = ()) -> Hashable
     if isinstance(value, np.ndarray):
         return value.dtype, value.shape, value.tobytes()
     is_scalar = isinstance(value, np.generic | int | float | complex | str | bytes)
-    return (type(value), value) if is_scalar else _Same(id(value), value)
+    return (type(value).__name__, value) if is_scalar else _Same(id(value), value)
 
 
 def _jit(value: Any, callers: tuple[FunctionType, ...] = ()) -> Any:
