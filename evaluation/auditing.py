@@ -16,7 +16,7 @@ from ra_solvers.checks import Floats
 
 TIME, NASH = CHECKS = ("time", "nash")
 FORMAT_VERSION = 1  # of the CSV file
-PHASES = ("0", "all later", "  before arrival", "  from arrival on")
+PHASES = ("0", "later", "  before", "  after")
 
 
 class Request(NamedTuple):
@@ -98,23 +98,14 @@ def consistency_table(request: Request, results: list[Audited]) -> Table:
         later = steps > 0
         for phase, chosen in zip(PHASES, (~later, later, later & early, later & ~early), strict=True):
             means = _statistics(gaps[chosen, 0], np.mean) + _statistics(gaps[chosen, 1:], np.mean)
-            share = percent(overturned[chosen].mean()) if chosen.any() else "n/a"
+            share = f"{percent(overturned[chosen].mean())}%" if chosen.any() else "n/a"
             spread = _statistics(gaps[chosen], np.median, np.max)
             rows.append([*names, phase, str(gaps[chosen].size), *means, *spread, share])
-    header = [
-        "method",
-        "agent",
-        "steps",
-        "states",
-        "mean on plan",
-        "mean near",
-        "median",
-        "largest",
-        "overturned %",
-    ]
+    header = ["method", "agent", "steps", "states", "on plan", "near", "median", "max", "overturned"]
     caption = (
         "A gap is J_s under the plan's feedback minus J_s after solving again from step s; at step 0 that is "
-        "plain suboptimality. Overturned: the feedback misses the goal and solving again meets it. "
+        "plain suboptimality. Later steps are split into those before the agent arrives, and the rest. The "
+        "mean gap is given on the plan and near it. Overturned: the feedback misses the goal and solving again meets it. "
     )
     return Table(header, rows, 3, caption + _scope(request.radius))
 

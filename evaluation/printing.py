@@ -27,14 +27,20 @@ def show(title: str, table: Table) -> None:
     console = rich.console.Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal and "COLUMNS" not in os.environ:
         console.width = 200
-    grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    roomy = (
+        sum(max(map(len, cells)) + 2 for cells in zip(table.header, *table.rows, strict=True))
+        <= console.width
+    )
+    grid = rich.table.Table(
+        box=rich.box.SIMPLE_HEAD, padding=(0, 0, 0, int(roomy)), show_edge=False, pad_edge=False
+    )
     for column, name in enumerate(table.header):
         grid.add_column(name, justify="left" if column < table.names else "right", overflow="fold")
     for row in table.rows:
         grid.add_row(*map(one_line, row))
     console.print(Text(one_line(title), "bold"))
     console.print(grid)
-    console.print(table.caption + "\n", width=min(console.width, 100))
+    console.print("\n" + table.caption + "\n", width=min(console.width, 100))
 
 
 def work_through(

@@ -85,6 +85,7 @@ class Backup:
         chosen, scale = self._controls[mine], game.control_scale[self._controls]
         control = given.controls[0] - given.gains[0] @ (now.state - given.states[0])
         control[chosen] = (action * scale)[mine]
+        control = np.clip(control, -game.control_bound, game.control_bound)
         self._foresee(now, self.lookahead)
         self._strategy = self._continuation(now, control, given)
         if self._strategy is not None:

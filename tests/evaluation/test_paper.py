@@ -75,13 +75,15 @@ def test_audit_reports_the_functions_gaps_for_both_methods(home, capsys):
     assert main(["audit", "--starts", "starts.csv", "--every", "8", "--out", "gaps.csv"]) == 0
     with (home / "gaps.csv").open(newline="") as file:
         rows = list(csv.DictReader(file))
-    printed = [line.split() for line in capsys.readouterr().out.splitlines() if "all later" in line]
+    printed = [
+        words for words in map(str.split, capsys.readouterr().out.splitlines()) if words[2:3] == ["later"]
+    ]
     game = ra_envs.make_game("obstacle_field")
     for method, words in zip(("pp", "tc"), printed, strict=True):
         plan = solve(game, [6, 30, 1.4, 0, 5], 20, method=method, stop="converged")
         gaps = time_consistency(game, plan, every=8).gaps
         assert [float(row["gap"]) for row in rows if row["method"] == method] == gaps.ravel().tolist()
-        assert [words[0], *words[4:7]] == [
+        assert [words[0], *words[3:6]] == [
             method,
             "4",
             *(f"{mean:.3f}" for mean in gaps[1:, :, 0].mean(axis=0)),

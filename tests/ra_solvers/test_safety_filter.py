@@ -98,6 +98,12 @@ def test_a_start_within_the_clearance_is_kept_safe_and_a_doomed_one_is_reported(
     assert guard.plan.safe == (False,)
 
 
+def test_an_action_out_of_range_is_judged_as_the_environment_clips_it(field):
+    guard = SafetyFilter(lambda _: [0.0, 1e40], field)
+    guard.predict(field.reset(options=IN_THE_OPEN)[0])
+    assert (guard.intervened, guard.plan.status, guard.plan.controls[0, 1]) == (False, "success", 6.0)
+
+
 def test_asking_twice_changes_nothing(field):
     once, twice = SafetyFilter(coast, field), SafetyFilter(coast, field)
     observation, _ = field.reset(options=AT_OBSTACLE)
