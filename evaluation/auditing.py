@@ -105,7 +105,8 @@ def consistency_table(request: Request, results: list[Audited]) -> Table:
     caption = (
         "A gap is J_s under the plan's feedback minus J_s after solving again from step s; at step 0 that is "
         "plain suboptimality. Later steps are split into those before the agent arrives, and the rest. The "
-        "mean gap is given on the plan and near it. Overturned: the feedback misses the goal and solving again meets it. "
+        "mean gap is given on the plan and near it. Overturned: the feedback misses the goal and "
+        "solving again meets it. "
     )
     return Table(header, rows, 3, caption + _scope(request.radius))
 
