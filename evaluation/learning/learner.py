@@ -31,7 +31,7 @@ class Spaces(gymnasium.Env):
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (actions,), np.float32)
 
 
-def view(modules: Iterable[torch.nn.Module], squash: Squash) -> Network:
+def view(modules: Iterable[object], squash: Squash) -> Network:
     """Make a NumPy network that shares memory with some modules' linear layers, and so learns with them."""
     layers = [module for module in modules if isinstance(module, torch.nn.Linear)]
     weights = tuple(layer.weight.detach().numpy().T for layer in layers)

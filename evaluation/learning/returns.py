@@ -20,8 +20,9 @@ def reach_avoid_backup(target: Singles, failure: Singles, future: Singles, disco
 
     Its first term is what the game is worth if it ends now.
     """
-    ending_now = np.maximum(target, failure)
-    return (1 - discount) * ending_now + discount * np.maximum(failure, np.minimum(target, future))
+    ending_now: Singles = np.maximum(target, failure)
+    going_on: Singles = np.maximum(failure, np.minimum(target, future))
+    return np.add((1 - discount) * ending_now, discount * going_on)
 
 
 def safety_backup(failure: Singles, future: Singles, discount: float) -> Singles:

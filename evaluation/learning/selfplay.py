@@ -76,7 +76,7 @@ class SelfPlay:
             world.step(self._applied(actions[t]))
             rewards[:, t], target[:, t], failure[:, t] = now["reward"], now["target"], now["failure"]
             fails[:, t], last[:, t] = now["cost"] > 0, now["terminated"] | now["truncated"]
-            if (over := last[:, t].all(axis=0)).any():
+            if (over := np.logical_and.reduce(last[:, t])).any():
                 self._restart(over)
         features[:, steps] = seen
         controls = world.game.tables.controls
@@ -102,7 +102,7 @@ class SelfPlay:
         won = world.outcomes["success"][self._team].all(axis=0)
         self._strengths = np.clip(self._strengths + over * np.where(won, STRENGTH_STEP, -STRENGTH_STEP), 0, 1)
         again = over & ~won & (self._random.random(world.count) < self._retry)
-        self._held[over & ~again] = self._draw_held(np.count_nonzero(over & ~again))
+        self._held[over & ~again] = self._draw_held(int((over & ~again).sum()))
         world.episodes["number"] -= again  # a reset goes on to the next number, which decides the start
         world.reset(where=over)
 

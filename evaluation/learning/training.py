@@ -20,7 +20,7 @@ import torch
 from stable_baselines3.common.utils import set_random_seed
 
 from evaluation.cli import RunError
-from evaluation.learning.archive import Card, read_archive, write_archive
+from evaluation.learning.archive import Arrays, Card, read_archive, write_archive
 from evaluation.learning.history import Board, Report, write_progress
 from evaluation.learning.learner import Learner, Spaces
 from evaluation.learning.policy_file import POLICY_FILE, write_policy
@@ -123,7 +123,8 @@ class Training:
         rates, team = assess(proving_ground, actors, self._seed(REPORTING, 0))
         report = Report(steps=self.steps, seconds=seconds, rates=rates, team=team)
         self.reports.append(report)
-        arrays, scalars = {}, report.scalars()
+        arrays: Arrays = {}
+        scalars = report.scalars()
         for player, (agent, learner) in enumerate(self.learners.items()):
             arrays |= {f"{player}/{name}": array for name, array in learner.state().items()}
             scalars |= {f"{name}/{agent}": value for name, value in learner.losses().items()}
