@@ -67,12 +67,7 @@ class Backup:
 
     def continues(self, now: Situation) -> bool:
         """Tell whether a situation can belong to the episode seen so far."""
-        last = self._last
-        if last is None:
-            return True
-        same_end = now.step + now.steps_left == last.step + last.steps_left
-        repeated = now.step == last.step and np.array_equal(now.state, last.state)
-        return same_end and (now.step > last.step or repeated)
+        return self._last is None or now.follows(self._last)
 
     def filter(self, now: Situation, action: Floats) -> Floats:
         """Return the action itself if a safe plan follows it, and otherwise the safe plan's action."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ra_solvers import checks
 from ra_solvers.checks import MAX_HORIZON, InputError
 from ra_solvers.game import Game
-from ra_solvers.observation import read_situation
+from ra_solvers.observation import read_batch
 from ra_solvers.plan import Plan
 from ra_solvers.replanning import Replanner
 from ra_solvers.settings import check_settings
@@ -107,23 +107,15 @@ class MPCPolicy:
         deterministic: bool = True,
     ) -> tuple[NDArray[np.float32], None]:
         """Act on one observation, or on a batch whose rows are separate episodes, as in Stable-Baselines3."""
-        if isinstance(observation, dict):
-            raise InputError(f"the observation is a dict; expected one agent's: observations[{self.agent!r}]")
-        batched = np.ndim(observation) == 2
-        situations = [
-            read_situation(self.game, row) for row in (np.asarray(observation) if batched else [observation])
-        ]
-        restart = np.zeros(len(situations), bool) if episode_start is None else np.ravel(episode_start)
-        if len(restart) != len(situations):
-            raise InputError(f"episode_start has {len(restart)} entries for {len(situations)} observations")
-        if len(self._episodes) != len(situations):
-            self._episodes = [self._new_episode() for _ in situations]
-        actions = np.empty((len(situations), len(self._controls)), np.float32)
-        for row, now in enumerate(situations):
-            if restart[row] or not self._episodes[row].continues(now):
+        rows = read_batch(self.game, self.agent, observation, episode_start)
+        if len(self._episodes) != len(rows):
+            self._episodes = [self._new_episode() for _ in rows]
+        actions = np.empty((len(rows), len(self._controls)), np.float32)
+        for row, (now, restart) in enumerate(rows):
+            if restart or not self._episodes[row].continues(now):
                 self._episodes[row] = self._new_episode()
             actions[row] = (self._episodes[row].control(now) / self.game.control_scale)[self._controls]
-        return actions if batched else actions[0], None
+        return actions if np.ndim(observation) == 2 else actions[0], None
 
     def _new_episode(self) -> Replanner:
         return Replanner(self.game, self.game.index(self.agent), self._settings, self._replan_every)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ra_solvers import checks
@@ -23,6 +24,12 @@ class Situation(NamedTuple):
     steps_left: int
     reached: tuple[str, ...]
     stopped: tuple[str, ...]
+
+    def follows(self, last: Situation) -> bool:
+        """Tell whether this can be a later step of the same episode, or the same step seen again."""
+        if self.step + self.steps_left != last.step + last.steps_left:
+            return False
+        return self.step > last.step or (self[1:] == last[1:] and np.array_equal(self.state, last.state))
 
 
 def situation_size(game: Game) -> int:
@@ -51,3 +58,16 @@ def read_situation(game: Game, observation: ArrayLike) -> Situation:
         reached=tuple(agent for agent, flag in zip(game.agents, flags, strict=False) if flag),
         stopped=tuple(a for a, flag in zip(game.agents, flags[len(game.agents) :], strict=True) if flag),
     )
+
+
+def read_batch(
+    game: Game, agent: str, observation: ArrayLike, episode_start: ArrayLike | None
+) -> list[tuple[Situation, bool]]:
+    """Decode one observation or a batch, as given to `predict`, with whether each row starts an episode."""
+    if isinstance(observation, dict):
+        raise InputError(f"the observation is a dict; expected one agent's: observations[{agent!r}]")
+    situations = [read_situation(game, row) for row in np.atleast_2d(observation)]
+    starts = [False] * len(situations) if episode_start is None else np.ravel(episode_start).tolist()
+    if len(starts) != len(situations):
+        raise InputError(f"episode_start has {len(starts)} entries for {len(situations)} observations")
+    return list(zip(situations, starts, strict=True))

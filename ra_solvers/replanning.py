@@ -51,12 +51,7 @@ class Replanner:
 
     def continues(self, now: Situation) -> bool:
         """Tell whether a situation can belong to the episode seen so far."""
-        if self._last is None:
-            return True
-        last = self._last[0]
-        if now.step + now.steps_left != last.step + last.steps_left:
-            return False
-        return now.step > last.step or (now[1:] == last[1:] and np.array_equal(now.state, last.state))
+        return self._last is None or now.follows(self._last[0])
 
     def control(self, now: Situation) -> Floats:
         """Decide, and return the joint control that the plan gives for this step."""

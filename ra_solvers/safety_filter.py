@@ -12,7 +12,7 @@ from ra_solvers import checks
 from ra_solvers.backup import Backup
 from ra_solvers.checks import MAX_HORIZON, InputError
 from ra_solvers.mpc import agent_of, game_of
-from ra_solvers.observation import read_situation
+from ra_solvers.observation import read_batch
 from ra_solvers.padding import PaddedGame
 from ra_solvers.plan import Plan
 from ra_solvers.settings import MAX_CLEARANCE
@@ -116,30 +116,23 @@ class SafetyFilter:
         deterministic: bool = True,
     ) -> tuple[NDArray[np.float32], Any]:
         """Act on one observation, or on a batch whose rows are separate episodes, as in Stable-Baselines3."""
-        if isinstance(observation, dict):
-            raise InputError(f"the observation is a dict; expected one agent's: observations[{self.agent!r}]")
-        batched = np.ndim(observation) == 2
         # Read first, in case the policy changes the observation in place.
-        situations = [read_situation(self.game, row) for row in np.atleast_2d(observation)]
-        restart = np.zeros(len(situations), bool) if episode_start is None else np.ravel(episode_start)
-        if len(restart) != len(situations):
-            raise InputError(f"episode_start has {len(restart)} entries for {len(situations)} observations")
+        rows = read_batch(self.game, self.agent, observation, episode_start)
+        batched = np.ndim(observation) == 2
         offered = {"state": state, "episode_start": episode_start, "deterministic": deterministic}
         answer, state = self._ask(observation, offered)
-        shape = (len(situations), self._size) if batched else (self._size,)
+        shape = (len(rows), self._size) if batched else (self._size,)
         proposed = np.clip(
             checks.finite_array(f"{self.agent}'s action", answer, shape), -MAX_ACTION, MAX_ACTION
         )
         actions = np.atleast_2d(proposed).astype(np.float32)
-        if len(self._episodes) != len(situations):
-            restart = np.ones(len(situations), bool)
-        self._episodes = [
-            self._new_episode() if fresh or not self._episodes[row].continues(now) else self._episodes[row]
-            for row, (now, fresh) in enumerate(zip(situations, restart, strict=True))
-        ]
+        if len(self._episodes) != len(rows):
+            self._episodes = [self._new_episode() for _ in rows]
         self._batched = batched
-        for action, episode, now in zip(actions, self._episodes, situations, strict=True):
-            action[:] = episode.filter(now, action.astype(np.float64))
+        for row, (now, restart) in enumerate(rows):
+            if restart or not self._episodes[row].continues(now):
+                self._episodes[row] = self._new_episode()
+            actions[row] = self._episodes[row].filter(now, actions[row].astype(np.float64))
         return actions if batched else actions[0], state
 
     def _ask(self, observation: Any, offered: dict[str, Any]) -> tuple[Any, Any]:
