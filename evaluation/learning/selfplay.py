@@ -79,6 +79,9 @@ class SelfPlay:
             if (over := np.logical_and.reduce(last[:, t])).any():
                 self._restart(over)
         features[:, steps] = seen
+        for adversary in set(range(players)) - set(self._team):
+            # Its game ends with the hit. A penalty for leaving the road afterward would teach it to creep.
+            rewards[adversary, reached[adversary]] = fails[adversary, reached[adversary]] = 0
         controls = world.game.tables.controls
         owners = np.where(clock >= controls["handover"], controls["heir"], controls["body"])
         return [

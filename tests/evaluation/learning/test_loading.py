@@ -43,7 +43,7 @@ def test_what_is_shipped():
         ("obstacle_field", "sac", 0.8, 0.8),
         ("obstacle_field", "ra-ppo", 0.8, 0.8),
         ("intersection", "ppo", 0.95, 0.95),
-        ("defensive_driving", "ppo", 0.5, 0.5),
+        ("defensive_driving", "ppo", 0.45, 0.45),
     ],
 )
 def test_shipped_policies_still_drive_well(name, algo, reached, safe):
@@ -54,6 +54,7 @@ def test_shipped_policies_still_drive_well(name, algo, reached, safe):
     rates = team or each[scenario.game.agents[0]]
     assert rates.reached >= reached
     assert rates.safe >= safe
+    assert min(own.reached for own in each.values()) > 0.3  # an adversary too
 
 
 @pytest.mark.parametrize(("scenario", "algo"), EVERY)

@@ -34,9 +34,12 @@ def test_a_rollout_holds_what_the_environment_gives(scenario):
             observations, rewards, terminated, truncated, infos = env.step(actions)
             for agent in actions:
                 rollout, info = rollouts[agent], infos[agent]
+                counts = agent != "oncoming_0" or not rollout.reached[t, w]
                 found = [rollout.rewards[t, w], rollout.target[t, w], rollout.failure[t, w]]
-                assert found == pytest.approx([rewards[agent], info["target_margin"], info["failure_margin"]])
-                assert rollout.fails[t, w] == terminated[agent]
+                assert found == pytest.approx(
+                    [counts * rewards[agent], info["target_margin"], info["failure_margin"]]
+                )
+                assert rollout.fails[t, w] == (counts and terminated[agent])
                 assert rollout.last[t, w] == (terminated[agent] or truncated[agent])
             t += 1
         assert all(rollout.moving[t, w] for rollout in rollouts.values())
@@ -69,6 +72,16 @@ def test_some_of_an_adversarys_controls_are_held_and_none_of_the_teams():
     np.testing.assert_array_equal(first, world.controls)
     assert (first != 0).mean(axis=0) == pytest.approx([0, 0, 0.35, 0.35], abs=0.04)
     assert (first[:, 3].min(), first[:, 3].max()) == (-6, 6)
+
+
+def test_an_adversary_is_not_penalised_for_what_follows_its_hit():
+    world = World(ra_envs.load_scenario("defensive_driving"), 50)
+    ego, adversary = (lambda features, noise: [0, 0, 0, 0]), (lambda features, noise: [0.1, 1])
+    rollout = SelfPlay(world, 0, 0.0, hold=0.0).gather([ego, adversary], 39)[1]
+    after_hit = rollout.reached & rollout.moving
+    assert (rollout.failure[after_hit] > 0).sum() > 5
+    assert not rollout.rewards[after_hit].any()
+    assert not rollout.fails[after_hit].any()
 
 
 def test_failing_is_forgiven_less_after_reaching():
