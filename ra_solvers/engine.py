@@ -7,7 +7,7 @@ import functools
 import time
 import weakref
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -84,37 +84,51 @@ def _flags(mask: int, count: int) -> tuple[bool, ...]:
     return tuple(bool(mask >> player & 1) for player in range(count))
 
 
+def _make_plan(arrays: tuple[Floats, ...], outcome: tuple[Any, ...], step: int) -> Plan:
+    status, iterations, converged, reached, safe, _ = outcome
+    plan, players = object.__new__(Plan), arrays[3].shape[1]
+    # A frozen dataclass's own constructor would take a twentieth of a one-car solve.
+    vars(plan).update(
+        states=arrays[0],
+        controls=arrays[1][:-1],
+        gains=arrays[2][:-1],
+        values_to_go=arrays[3],
+        status=_STATUSES[status],
+        iterations=iterations,
+        converged=converged != 0,
+        reached=_flags(reached, players),
+        safe=_flags(safe, players),
+        step=step,
+    )
+    return plan
+
+
 def read_plans(tasks: list[Task], results: Results) -> Iterator[Plan]:
     """Make the tasks' plans, as views of the results."""
-    (states, controls, gains), values, players = results.strategies, results.values, results.values.shape[1]
     for task, outcome in zip(tasks, results.outcomes.tolist(), strict=True):
-        status, iterations, converged, reached, safe, _ = outcome
-        first, last = task.row, task.row + task.horizon
-        yield Plan(
-            states[first : last + 1],
-            controls[first:last],
-            gains[first:last],
-            values[first : last + 1],
-            _STATUSES[status],
-            iterations,
-            bool(converged),
-            _flags(reached, players),
-            _flags(safe, players),
-            task.step,
+        rows = slice(task.row, task.row + task.horizon + 1)
+        yield _make_plan(
+            tuple(array[rows] for array in (*results.strategies, results.values)), outcome, task.step
         )
+
+
+@functools.lru_cache(maxsize=1024)
+def _as_table(task: Task) -> Records:
+    return np.array([task], data.TASK)
 
 
 def solve_one(
     game: Game, state: Floats, task: Task, options: Options, initial: Strategy | None = None
 ) -> tuple[Plan, float]:
     """Solve one task, from an initial strategy that may be shorter; return the plan and its score."""
-    results = allocate(game, task.horizon + 1, 1)
+    strategy, values, outcomes = results = allocate(game, task.horizon + 1, 1)
     if initial is not None:
         steps = min(len(initial.controls), task.horizon)
-        for room, given in zip(results.strategies, initial, strict=True):
+        for room, given in zip(strategy, initial, strict=True):
             room[:steps] = given[:steps]
-    run(game, np.array([task], data.TASK), state[None], task.horizon, options, results)
-    return next(read_plans([task], results)), results.outcomes.item()[-1]
+    run(game, _as_table(task), state[None], task.horizon, options, results)
+    outcome = outcomes.item()
+    return _make_plan((*strategy, values), outcome, task.step), outcome[-1]
 
 
 def remainder(plan: Plan, step: int) -> Strategy:

@@ -187,6 +187,8 @@ class Game:
                 f"{what} has shape {array.shape}; expected length {self.state_size}: "
                 + ", ".join(self.state_names)
             )
+        if sum(map(abs, array.tolist())) <= checks.MAX_MAGNITUDE:  # the quick way; NaN fails it too
+            return array
         for name, value in zip(self.state_names, array.tolist(), strict=True):
             if not abs(value) <= checks.MAX_MAGNITUDE:
                 raise InputError(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ ORDERED = VARIED + EACH
 UNLIMITED = 10**9
 
 
-class Given(Enum):
+class Given(IntEnum):
     """What a solve is given to start from."""
 
     NOTHING = auto()

@@ -27,9 +27,9 @@ CHUNK = 32  # most starts that a thread takes at a time
 
 
 def _prepare(
-    game: Game, settings: Settings, step: int, stopped: Iterable[str], given: Given
+    game: Game, settings: Settings, horizon: int, step: int, stopped: Iterable[str], given: Given
 ) -> tuple[Task, Options]:
-    """Make what all starts share: a task with no horizon yet, and the options."""
+    """Make the task and the options, which all starts of that horizon share."""
     if not isinstance(game, Game):
         raise InputError(f"the game is {game!r}; expected a Game, such as make_game(name) or env.game")
     step, still = (
@@ -40,7 +40,7 @@ def _prepare(
     if not moving:
         raise InputError("every player has stopped, so there is nothing to solve")
     options = make_options(settings, moving.bit_count(), is_contested(game, moving, step), given)
-    return Task(0, 0, step, still, still, 0, awaited_players(game, moving)), options
+    return Task(0, horizon, step, still, still, 0, awaited_players(game, moving)), options
 
 
 def _initial_strategy(game: Game, initial: Plan | ArrayLike, step: int) -> Strategy:
@@ -88,8 +88,10 @@ def solve(
         stopped: Players whose bodies stand still as obstacles.
     """
     settings = check_settings(method, preset, stop, max_iterations, time_limit, clearance)
-    task, options = _prepare(game, settings, step, stopped, Given.NOTHING if initial is None else Given.GUESS)
-    task = Task(0, checks.whole_number("horizon", horizon, 1, MAX_HORIZON), *task[2:])
+    horizon = checks.whole_number("horizon", horizon, 1, MAX_HORIZON)
+    task, options = _prepare(
+        game, settings, horizon, step, stopped, Given.NOTHING if initial is None else Given.GUESS
+    )
     given = None if initial is None else _initial_strategy(game, initial, task.step)
     return engine.solve_one(game, game.check_state(x0, "x0"), task, options, given)[0]
 
@@ -127,7 +129,7 @@ def solve_batch(
         workers: The number of threads; by default one for each core.
     """
     settings = check_settings(method, preset, stop, max_iterations, time_limit, clearance)
-    shared, options = _prepare(game, settings, 0, (), Given.NOTHING)
+    shared, options = _prepare(game, settings, 0, 0, (), Given.NOTHING)
     threads = _cores() if workers is None else checks.whole_number("workers", workers, 1, MAX_WORKERS)
     if isinstance(starts, list | tuple) and not starts:
         return []

@@ -9,6 +9,7 @@ from ra_solvers.checks import Floats
 from ra_solvers.ilq import data
 from ra_solvers.ilq.data import Options, Strategy, Work
 from ra_solvers.ilq.objective import score, values_to_go
+from ra_solvers.ilq.sizes import for_one_car_too
 from ra_solvers.ilq.step import begin, restore, save, take_step
 from ra_solvers.ilq.subroutine import solve_lq_game
 from ra_solvers.kernels.foreign import call_clock
@@ -54,7 +55,7 @@ def _attempt(
     """Iterate from one guess, keeping the best trajectory so far in `work.best`; return why it ended."""
     work.attempts[CURRENT] = options.attempts[index]
     attempt = work.attempts[CURRENT]
-    if not begin(game, task, options, attempt.guess, given, work):
+    if not begin(game, work, task, options, attempt.guess, given):
         return data.NUMERICAL_FAILURE
     moved, record, waited, iteration, best_is_mine = math.inf, math.inf, 0, 0, False
     while True:
@@ -74,13 +75,13 @@ def _attempt(
         else:
             wanted = rank < outcome.score
         if wanted:
-            save(task, work, work.best)
+            save(game, work, task, work.best)
             work.attempts[BEST] = attempt
             outcome.score, outcome.converged, best_is_mine = rank, moved < SETTLED, True
         if ended != RUNNING:
             return ended
         solve_lq_game(game, task, options, attempt, given, work)
-        moved = take_step(game, task, given, work, attempt.radius)
+        moved = take_step(game, work, task, given, attempt.radius)
         iteration += 1
         outcome.iterations += 1
         if moved >= 0.0:
@@ -102,8 +103,8 @@ def _stand_still(game: Tables, task: Any, work: Work) -> None:
             work.best[t, k] = work.at.states[0, k] if k < n else 0.0
 
 
-@inlined
-def _write_plan(game: Tables, task: Any, work: Work, plan: Strategy, values: Floats, outcome: Any) -> None:
+@for_one_car_too
+def _write_plan(game: Tables, work: Work, task: Any, plan: Strategy, values: Floats, outcome: Any) -> None:
     """Copy out the current trajectory and gains, and give the verdict of the exact margins."""
     n, margins = len(game.trust), work.at.margins
     for t in range(task.horizon + 1):
@@ -168,6 +169,6 @@ def solve_tasks(
             restore(game, task, work, work.best)
             _measure(game, task, work)
         solve_lq_game(game, task, options, work.attempts[BEST], given, work)  # for the plan's gains
-        _write_plan(game, task, work, given, values[row:], outcome)
+        _write_plan(game, work, task, given, values[row:], outcome)
         if _is_success(task, options, outcome):
             outcome.status = data.SUCCESS

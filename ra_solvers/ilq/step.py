@@ -8,6 +8,7 @@ from ra_solvers.checks import Floats
 from ra_solvers.ilq.data import Options, Strategy, Work
 from ra_solvers.ilq.guesses import guess_control, take_aim
 from ra_solvers.ilq.lanes import entry
+from ra_solvers.ilq.sizes import for_one_car_too
 from ra_solvers.kernels.dynamics import advance, orient, owner
 from ra_solvers.kernels.jit import compiled, inlined
 from ra_solvers.kernels.margins import larger, smaller
@@ -17,14 +18,14 @@ HALVINGS = 5
 SLACK = 0.9  # share of the trust region aimed for, leaving room for what the linear prediction misses
 
 
-@inlined
-def save(task: Any, work: Work, copy: Floats) -> None:
+@for_one_car_too
+def save(game: Tables, work: Work, task: Any, copy: Floats) -> None:
     """Copy the current states and controls, side by side."""
-    states, n = work.at.states, work.at.states.shape[1]
+    states, n = work.at.states, len(game.trust)
     for t in range(task.horizon + 1):
         for k in range(n):
             copy[t, k] = entry(states, t, k)
-        for j in range(work.controls.shape[1]):
+        for j in range(len(game.controls)):
             copy[t, n + j] = entry(work.controls, t, j)
 
 
@@ -64,8 +65,8 @@ def _apply(game: Tables, task: Any, work: Work, t: int) -> bool:
     return finite
 
 
-@inlined
-def begin(game: Tables, task: Any, options: Options, guess: int, given: Strategy, work: Work) -> bool:
+@for_one_car_too
+def begin(game: Tables, work: Work, task: Any, options: Options, guess: int, given: Strategy) -> bool:
     """Roll out a guess, or the given strategy if `guess` is negative; tell whether the result is finite."""
     guesses = options.guesses[max(guess, 0)]
     orient(game.bodies, work.at.states[0], work.at.trig[0])
@@ -130,8 +131,8 @@ def _predict(game: Tables, task: Any, work: Work) -> float:
     return used
 
 
-@inlined
-def take_step(game: Tables, task: Any, given: Strategy, work: Work, radius: float) -> float:
+@for_one_car_too
+def take_step(game: Tables, work: Work, task: Any, given: Strategy, radius: float) -> float:
     """Move to the next trajectory, asking for no descent: in a game there is no one cost to descend.
 
     Args:
@@ -141,7 +142,7 @@ def take_step(game: Tables, task: Any, given: Strategy, work: Work, radius: floa
         About how far the trajectory moved, in the same unit, or -1 if it stayed: even a short step broke
         the region, so the feedback is too violent for the linearisation.
     """
-    save(task, work, work.previous)
+    save(game, work, task, work.previous)
     full = _predict(game, task, work)
     size = smaller(1.0, SLACK * radius / full)
     for _ in range(HALVINGS):

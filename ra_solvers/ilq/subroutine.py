@@ -13,8 +13,9 @@ from typing import Any
 from ra_solvers.checks import Floats
 from ra_solvers.ilq import lq_game
 from ra_solvers.ilq.data import Options, Strategy, Work
-from ra_solvers.ilq.lanes import LANES, add_row, clear_row, entry, set_row
+from ra_solvers.ilq.lanes import add_row, clear_row, entry, set_row
 from ra_solvers.ilq.objective import BRISK, CUTOFF, find_critical_times, keep_pinch_point, padding
+from ra_solvers.ilq.sizes import for_one_car_too
 from ra_solvers.kernels.dynamics import linearize, owner
 from ra_solvers.kernels.jit import compiled, inlined
 from ra_solvers.kernels.margins import clause_depth, differentiate, larger, worst_clause
@@ -117,8 +118,8 @@ def _write_conditions(game: Tables, task: Any, attempt: Any, given: Strategy, wo
                     stage.system[j, k] = given.gains[t, j, k]
 
 
-@inlined
-def _sweep(game: Tables, task: Any, options: Options, attempt: Any, given: Strategy, work: Work) -> None:
+@for_one_car_too
+def _sweep(game: Tables, work: Work, task: Any, options: Options, attempt: Any, given: Strategy) -> None:
     """Run the coupled Riccati recursion, with a reset at each critical time (Alg. 3, second loop)."""
     stage, at = work.stage, work.at
     for t in range(task.horizon, -1, -1):
@@ -137,18 +138,6 @@ def _sweep(game: Tables, task: Any, options: Options, attempt: Any, given: Strat
                     _reset(game, attempt, padding(options.clearance, t), work, t, player, side)
 
 
-@inlined
-def _has_sizes(game: Tables, work: Work, players: int, n: int, m: int) -> bool:
-    """Test every size that `_sweep` loops over, for a game whose rows fit the lanes."""
-    stage = work.stage
-    return (
-        (len(game.bodies), len(game.trust), len(game.controls), len(stage.R)) == (players, n, m, m)
-        and (stage.AB.shape, stage.Z.shape) == ((n + 1, LANES), (players, n, LANES))
-        and (stage.system.shape[1], stage.product.shape[1], work.vectors.shape[1]) == (LANES, LANES, LANES)
-        and work.laws.shape[1:] == (n + 1 + m, LANES)
-    )
-
-
 @compiled
 def solve_lq_game(
     game: Tables, task: Any, options: Options, attempt: Any, given: Strategy, work: Work
@@ -165,8 +154,4 @@ def solve_lq_game(
                 keep_pinch_point(task, attempt, work, player)
             for row in range(n):
                 clear_row(stage.Z[player], row)
-    # The branches differ after compilation: LLVM knows the sizes of one car in the first, and unrolls it.
-    if _has_sizes(game, work, 1, 5, 2):
-        _sweep(game, task, options, attempt, given, work)
-    else:
-        _sweep(game, task, options, attempt, given, work)
+    _sweep(game, work, task, options, attempt, given)
