@@ -25,10 +25,14 @@ BOWS = (0.0, 6.0, -6.0, 14.0, -14.0)  # m by which each initial guess leaves the
 
 
 class Fatrop:
-    """Solves a game of one car whose target is a disk, and whose failures are disks and state bounds."""
+    """Solves a game of one car whose target is a disk, and whose failures are disks and state bounds.
 
-    def __init__(self, game: Game) -> None:
+    With `squared`, distances are compared by their squares, which is usual but takes more iterations.
+    """
+
+    def __init__(self, game: Game, squared: bool = False) -> None:
         self.game = game
+        self.power = 2 if squared else 1
         self.target, *failures = game.tables.pieces
         self.obstacles = [piece for piece in failures if piece["kind"] == tables.DISK]
         self.low, self.high = np.full(5, -math.inf), np.full(5, math.inf)
@@ -51,8 +55,8 @@ class Fatrop:
         variables, constraints = [], []  # of (expression, low, high)
 
         def distance(t: int, disk: Any) -> Any:
-            # Squared distances are worse scaled: Fatrop takes over twice the iterations on them.
-            return casadi.sqrt(casadi.sumsqr(states[:2, t] - np.array([disk["x"], disk["y"]])) + ROUNDING**2)
+            square = casadi.sumsqr(states[:2, t] - np.array([disk["x"], disk["y"]]))
+            return square if self.power == 2 else casadi.sqrt(square + ROUNDING**2)
 
         for t in range(horizon + 1):
             variables.append(
@@ -64,8 +68,10 @@ class Fatrop:
             if t == 0:
                 constraints.append((states[:, 0] - start, 0.0, 0.0))
             for disk in self.obstacles if t else ():
-                constraints.append((distance(t, disk), disk["reach"] + SPARE, math.inf))
-        constraints.append((distance(horizon, self.target), -math.inf, self.target["reach"] - SPARE))
+                constraints.append((distance(t, disk), (disk["reach"] + SPARE) ** self.power, math.inf))
+        constraints.append(
+            (distance(horizon, self.target), -math.inf, (self.target["reach"] - SPARE) ** self.power)
+        )
         (x, lbx, ubx), (g, lbg, ubg) = _stack(variables), _stack(constraints)
         effort = casadi.sumsqr(casadi.diag(1 / self.game.control_scale) @ controls)
         options = {

@@ -44,9 +44,9 @@ def sample_tc(scenario: Scenario, count: int) -> Sample:
     return sample(scenario, count, solver)
 
 
-def sample_fatrop(scenario: Scenario, count: int) -> Sample:
+def sample_fatrop(scenario: Scenario, count: int, squared: bool = False) -> Sample:
     """Time Fatrop from the straight line, leaving out the making of the program and of the guess."""
-    peer = Fatrop(scenario.game)
+    peer = Fatrop(scenario.game, squared)
 
     def solver(start: Floats, horizon: int) -> tuple[float, Floats]:
         peer.program(horizon)
@@ -66,6 +66,7 @@ def report_solves(field: Scenario, junction: Scenario, count: int) -> None:
         "Fatrop, obstacle_field": peer,
         "TC, obstacle_field": sample_tc(field, count),
         "TC, intersection": sample_tc(junction, count),
+        "Fatrop with squared distances": sample_fatrop(field, count, squared=True),
     }
     print_table(
         ("one solve", "median, ms", "mean, ms", "99th, ms", "solved", "Fatrop's median over this"),
@@ -74,7 +75,7 @@ def report_solves(field: Scenario, junction: Scenario, count: int) -> None:
                 name,
                 *milliseconds(times),
                 share(solved, count),
-                f"{np.median(peer.seconds) / np.median(times):.1f}",
+                f"{np.median(peer.seconds) / np.median(times):.3g}",
             )
             for name, (times, solved) in samples.items()
         ],
