@@ -16,6 +16,9 @@ from ra_solvers import MPCPolicy, solve, solve_batch
 from ra_solvers.checks import Floats
 
 REPEATS = 5  # of a batch
+TURN = 50  # starts that a solver takes in a row
+
+Solver = Callable[[Floats, int], tuple[float, Floats]]  # from a start and a horizon: its time and controls
 
 
 class Sample(NamedTuple):
@@ -25,26 +28,35 @@ class Sample(NamedTuple):
     solved: int
 
 
-def sample(scenario: Scenario, count: int, solver: Callable[[Floats, int], tuple[float, Floats]]) -> Sample:
-    """Solve each start once, after a warm-up on another. `solver` returns its time and its controls."""
-    starts = [scenario.sample_start(seed) for seed in range(count)]
-    solver(*scenario.sample_start(count))
-    seconds, answers = zip(*[solver(*start) for start in starts], strict=True)
-    judged = zip(starts, answers, strict=True)
-    return Sample(np.array(seconds), sum(is_solution(scenario.game, x0, u) for (x0, _), u in judged))
+def sample(entries: dict[str, tuple[Scenario, Solver]], count: int) -> dict[str, Sample]:
+    """Solve each start once, after a warm-up on another.
+
+    The solvers take turns, so that a machine whose speed drifts slows them alike.
+    """
+    seconds: dict[str, list[float]] = {name: [] for name in entries}
+    solved = dict.fromkeys(entries, 0)
+    for first in range(0, count, TURN):
+        for name, (scenario, solver) in entries.items():
+            starts = [scenario.sample_start(seed) for seed in range(first, min(first + TURN, count))]
+            solver(*scenario.sample_start(count))
+            times, answers = zip(*[solver(*start) for start in starts], strict=True)
+            seconds[name] += times
+            judged = zip(starts, answers, strict=True)
+            solved[name] += sum(is_solution(scenario.game, x0, controls) for (x0, _), controls in judged)
+    return {name: Sample(np.array(seconds[name]), solved[name]) for name in entries}
 
 
-def sample_tc(scenario: Scenario, count: int) -> Sample:
+def tc(scenario: Scenario) -> tuple[Scenario, Solver]:
     """Time the whole call to `solve`, with its default settings."""
 
     def solver(start: Floats, horizon: int) -> tuple[float, Floats]:
         seconds, plan = timed(solve, scenario.game, start, horizon)
         return seconds, plan.controls
 
-    return sample(scenario, count, solver)
+    return scenario, solver
 
 
-def sample_fatrop(scenario: Scenario, count: int, squared: bool = False) -> Sample:
+def fatrop(scenario: Scenario, squared: bool = False) -> tuple[Scenario, Solver]:
     """Time Fatrop from the straight line, leaving out the making of the program and of the guess."""
     peer = Fatrop(scenario.game, squared)
 
@@ -52,7 +64,7 @@ def sample_fatrop(scenario: Scenario, count: int, squared: bool = False) -> Samp
         peer.program(horizon)
         return timed(peer.solve, start, horizon, peer.guess(start, horizon))
 
-    return sample(scenario, count, solver)
+    return scenario, solver
 
 
 def milliseconds(seconds: Floats) -> list[str]:
@@ -61,13 +73,14 @@ def milliseconds(seconds: Floats) -> list[str]:
 
 
 def report_solves(field: Scenario, junction: Scenario, count: int) -> None:
-    peer = sample_fatrop(field, count)
-    samples = {
-        "Fatrop, obstacle_field": peer,
-        "TC, obstacle_field": sample_tc(field, count),
-        "TC, intersection": sample_tc(junction, count),
-        "Fatrop with squared distances": sample_fatrop(field, count, squared=True),
+    entries = {
+        "Fatrop, obstacle_field": fatrop(field),
+        "TC, obstacle_field": tc(field),
+        "TC, intersection": tc(junction),
+        "Fatrop with squared distances": fatrop(field, squared=True),
     }
+    samples = sample(entries, count)
+    peer = samples["Fatrop, obstacle_field"]
     print_table(
         ("one solve", "median, ms", "mean, ms", "99th, ms", "solved", "Fatrop's median over this"),
         [

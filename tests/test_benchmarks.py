@@ -37,7 +37,11 @@ def test_fatrop_gets_no_credit_for_a_target_out_of_range():
 
 
 def test_the_benchmarks_count_the_same_successes():
-    assert speed.sample_tc(FIELD, 12).solved == len(success.solved_by("tc", FIELD, range(12))) > 6
+    assert (
+        speed.sample({"tc": speed.tc(FIELD)}, 12)["tc"].solved
+        == len(success.solved_by("tc", FIELD, range(12)))
+        > 6
+    )
 
 
 def test_traced_memory_includes_the_work_arrays_of_a_game_already_solved():
