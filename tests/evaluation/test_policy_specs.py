@@ -91,7 +91,7 @@ def test_a_policy_that_samples_its_action_space_repeats_with_the_seed(env):
 
 
 @pytest.mark.parametrize("module", ["mine", "mine.py"])
-def test_an_edit_is_noticed_in_a_running_session(env, home, module):
+def test_an_edit_is_noticed_in_a_running_process(env, home, module):
     assert make_policy(f"{module}:function", env, "car_0").predict([0])[0] == [0, 0.5]
     (home / "mine.py").write_text(FORMS.replace("0.5", "0.7"))
     assert make_policy(f"{module}:function", env, "car_0").predict([0])[0] == [0, 0.7]
