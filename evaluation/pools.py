@@ -34,11 +34,6 @@ class Pool(NamedTuple):
     capacity: Callable[[], int]  # how many calls to have under way just now
 
 
-def count_cores() -> int:
-    """Count the cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @contextlib.contextmanager
 def this_process() -> Iterator[Pool]:
     """Run each call at once. The global generators, which users' policies reseed, are put back afterwards."""

@@ -83,7 +83,7 @@ def solve(
         max_iterations: Over all restarts; by default 2000, or 200 with the preset "paper".
         time_limit: In seconds. The iteration under way is finished.
         clearance: Metres to keep from failure, where possible. Success does not depend on it.
-        initial: A plan, or controls of shape (any, m), to start from instead of zero controls.
+        initial: A plan, or controls of shape (any, m), to try before any other guess.
         step: The episode's step at `x0`, which matters to hand-overs and moving shapes.
         stopped: Players whose bodies stand still as obstacles.
     """
@@ -105,8 +105,14 @@ def _horizons(horizon: int | Sequence[int], count: int) -> list[int]:
     return [checks.whole_number(f"horizon[{i}]", steps, 1, MAX_HORIZON) for i, steps in enumerate(each)]
 
 
-def _cores() -> int:
+def count_cores() -> int:
+    """Count the cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def check_workers(what: str, workers: int | None) -> int:
+    """Check a number of workers; None is one for each core."""
+    return count_cores() if workers is None else checks.whole_number(what, workers, 1, MAX_WORKERS)
 
 
 def solve_batch(
@@ -130,7 +136,7 @@ def solve_batch(
     """
     settings = check_settings(method, preset, stop, max_iterations, time_limit, clearance)
     shared, options = _prepare(game, settings, 0, 0, (), Given.NOTHING)
-    threads = _cores() if workers is None else checks.whole_number("workers", workers, 1, MAX_WORKERS)
+    threads = check_workers("workers", workers)
     if isinstance(starts, list | tuple) and not starts:
         return []
     states = checks.finite_array("starts", starts, (-1, game.state_size))

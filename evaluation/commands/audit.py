@@ -82,10 +82,10 @@ def command(
     Nash gap: what does a player gain by deviating while the others keep their feedback?
     """
     import ra_envs
-    from evaluation import auditing, pools, printing
+    from evaluation import auditing, printing
     from ra_solvers import InputError, checks
     from ra_solvers.settings import check_settings
-    from ra_solvers.solver import MAX_WORKERS
+    from ra_solvers.solver import check_workers
 
     loaded = ra_envs.load_scenario(scenario, **options.parse_settings(settings))
     game, methods = loaded.game, list(dict.fromkeys(methods or ["pp", "tc"]))
@@ -98,9 +98,7 @@ def command(
         raise InputError(f"--out is {out}; expected the name of a file, in a folder that exists")
     if out and starts and out.resolve() == starts.expanduser().resolve():
         raise InputError(f"--out is {out}, which would overwrite the starts; choose another file")
-    threads = checks.whole_number(
-        "--workers", pools.count_cores() if workers is None else workers, 1, MAX_WORKERS
-    )
+    threads = check_workers("--workers", workers)
     sampling = {"every": every, "samples": samples, "offset": offset, "thorough": thorough}
     chosen = wanted or auditing.CHECKS[: len(game.agents)]
     request = auditing.Request(game, chosen, {"preset": preset, "stop": stop}, sampling, radius)

@@ -70,6 +70,7 @@ def command(
     """
     from evaluation import comparison, pools
     from evaluation.experiment import is_experiment_file
+    from ra_solvers.solver import count_cores
 
     if experiment is None and scenarios and is_experiment_file(scenarios[0]):
         experiment, scenarios = Path(scenarios[0]), scenarios[1:]
@@ -89,7 +90,7 @@ def command(
     }
     try:
         chosen = comparison.gather_settings(given, experiment)
-        results = comparison.run(chosen, default_workers=pools.count_cores(), progress=True)
+        results = comparison.run(chosen, default_workers=count_cores(), progress=True)
     except KeyboardInterrupt:
         print(f"Interrupted. {pools.RESUME}.", file=sys.stderr)
         raise

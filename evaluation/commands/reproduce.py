@@ -30,11 +30,10 @@ def command(
     ),
 ) -> None:
     """Print our Table I beside the paper's, draw its three figures, and sweep t_react."""
-    from evaluation import pools
     from evaluation.episodes import MAX_SEED
     from evaluation.paper.parts import PARTS, Run
     from ra_solvers import InputError, checks
-    from ra_solvers.solver import MAX_WORKERS
+    from ra_solvers.solver import check_workers
 
     for name in wanted or ():
         if name not in PARTS:
@@ -43,7 +42,7 @@ def command(
         out.expanduser(),
         checks.whole_number("--episodes", episodes, 1, MAX_EPISODES),
         checks.whole_number("--seed", seed, 0, MAX_SEED),
-        checks.whole_number("--workers", pools.count_cores() if workers is None else workers, 1, MAX_WORKERS),
+        check_workers("--workers", workers),
     )
     if run.folder.exists() and not run.folder.is_dir():
         raise InputError(f"--out is {run.folder}, which is a file; expected a folder")
