@@ -15,7 +15,7 @@ import numpy as np
 
 from ra_solvers import Game
 from ra_solvers.checks import Floats
-from ra_solvers.kernels import tables
+from ra_solvers.games.compiled import tables
 
 TOLERANCE = 1e-4
 SPARE = 0.01  # asked of every margin, so that an answer within the tolerance passes the exact test

@@ -23,7 +23,7 @@ from ra_solvers import (
     Region,
 )
 from ra_solvers.checks import Floats
-from ra_solvers.shapes import Shape
+from ra_solvers.games.shapes import Shape
 
 INF = math.inf
 

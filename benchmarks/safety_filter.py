@@ -7,7 +7,7 @@ import numpy as np
 import ra_envs
 from benchmarks.common import make_parser, print_table, scaled
 from benchmarks.success import solved_by
-from evaluation.episodes import Episode, Start
+from evaluation.experiments.episodes import Episode, Start
 from evaluation.policies import make_team
 
 POLICIES = ("random", "random+filter", "ppo", "ppo+filter")

@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.common import make_parser, print_table, scaled, timed
 from benchmarks.fatrop import Fatrop, is_solution
 from benchmarks.success import share
-from evaluation.episodes import Episode, Start
+from evaluation.experiments.episodes import Episode, Start
 from ra_envs import Scenario, load_scenario, parallel_env
 from ra_solvers import MPCPolicy, solve, solve_batch
 from ra_solvers.checks import Floats

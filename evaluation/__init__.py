@@ -6,13 +6,20 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from evaluation.comparison import compare
+    from evaluation.experiments.comparison import compare
     from evaluation.policies import make_policy
     from evaluation.reporting import Results, report
 
 __all__ = ["Results", "compare", "make_policy", "report"]
 
-_MODULES = {"Results": "reporting", "compare": "comparison", "make_policy": "policies", "report": "reporting"}
+DISTRIBUTION = "reach-avoid-games"
+
+_MODULES = {
+    "Results": "reporting",
+    "compare": "experiments.comparison",
+    "make_policy": "policies",
+    "report": "reporting",
+}
 
 
 def __getattr__(name: str) -> Any:

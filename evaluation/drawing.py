@@ -19,7 +19,7 @@ from ra_envs.rendering.camera import home_view
 from ra_envs.rendering.marks import Fill, Label, Mark
 from ra_envs.rendering.scene import Scene
 from ra_envs.rendering.sets import find_touch
-from ra_envs.scenario import Scenario
+from ra_envs.scenarios.scenario import Scenario
 from ra_solvers.checks import MAX_HORIZON, finite_array, whole_number
 
 SCENERY, PATHS, BODIES, FAILURES = 0.5, 2.0, 3.0, 4.0  # Matplotlib's zorder

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ra_envs import registration
 from ra_envs.disturbances import Disturbance, parse_disturbance
-from ra_envs.scenario import Scenario
+from ra_envs.envs import registration
+from ra_envs.envs.wrappers import SafetyFilterWrapper
 from ra_envs.scenarios import SCENARIOS, Source, load_scenario, make_game, parse_scenario
-from ra_envs.trace import Trace
-from ra_envs.world import Transition
-from ra_envs.wrappers import SafetyFilterWrapper
+from ra_envs.scenarios.scenario import Scenario
+from ra_envs.simulation.trace import Trace
+from ra_envs.simulation.world import Transition
 
 if TYPE_CHECKING:
-    from ra_envs.parallel import ReachAvoidAECEnv, ReachAvoidParallelEnv
+    from ra_envs.envs.parallel import ReachAvoidAECEnv, ReachAvoidParallelEnv
 
 __all__ = [
     "SCENARIOS",
@@ -39,14 +39,14 @@ def parallel_env(scenario: Source, **options: Any) -> ReachAvoidParallelEnv:
         **options: `disturbance` (by default the scenario's own), `reward` ("shaped", "sparse" or a function
             of a `Transition`), `render_mode` (None, "human" or "rgb_array"), and those of `load_scenario`.
     """
-    from ra_envs.parallel import ReachAvoidParallelEnv
+    from ra_envs.envs.parallel import ReachAvoidParallelEnv
 
     return ReachAvoidParallelEnv(scenario, **options)
 
 
 def env(scenario: Source, **options: Any) -> ReachAvoidAECEnv:
     """Make the form of `parallel_env` in which agents act in turn."""
-    from ra_envs.parallel import ReachAvoidAECEnv
+    from ra_envs.envs.parallel import ReachAvoidAECEnv
 
     return ReachAvoidAECEnv(parallel_env(scenario, **options))
 

@@ -1,16 +1,17 @@
 """Reach-avoid games and their iterative linear-quadratic solvers, usable without an environment."""
 
+from ra_solvers import aliases
 from ra_solvers.audits.gaps import NashGap, TimeConsistency, nash_gap, time_consistency
 from ra_solvers.checks import InputError
-from ra_solvers.dynamics import Bicycle, Model, Pedestrian
-from ra_solvers.game import Game, Handover, Margins, Player
-from ra_solvers.mpc import MPCPolicy
-from ra_solvers.observation import Situation, read_situation
-from ra_solvers.plan import Plan, Status
-from ra_solvers.regions import AllOf, AnyOf, Beyond, Collision, During, Inside, Near, Region, Where
-from ra_solvers.safety_filter import SafetyFilter
-from ra_solvers.shapes import Box, Disk, HalfPlane
-from ra_solvers.solver import solve, solve_batch
+from ra_solvers.games.game import Game, Handover, Margins, Player
+from ra_solvers.games.models import Bicycle, Model, Pedestrian
+from ra_solvers.games.regions import AllOf, AnyOf, Beyond, Collision, During, Inside, Near, Region, Where
+from ra_solvers.games.shapes import Box, Disk, HalfPlane
+from ra_solvers.games.situation import Situation, read_situation
+from ra_solvers.policies.mpc import MPCPolicy
+from ra_solvers.policies.safety_filter import SafetyFilter
+from ra_solvers.solving.plan import Plan, Status
+from ra_solvers.solving.solver import solve, solve_batch
 
 __all__ = [
     "AllOf",
@@ -46,3 +47,5 @@ __all__ = [
     "solve_batch",
     "time_consistency",
 ]
+
+aliases.install()

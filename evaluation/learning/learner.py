@@ -20,7 +20,7 @@ from evaluation.learning.archive import Arrays
 from evaluation.learning.network import Network, Singles, Squash
 from evaluation.learning.recipes import Recipe
 from evaluation.learning.rollout import Rollout
-from ra_envs.kernels.rewards import FAILURE_PENALTY
+from ra_envs.simulation.rewards import FAILURE_PENALTY
 
 
 class Spaces(gymnasium.Env):

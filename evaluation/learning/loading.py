@@ -14,7 +14,7 @@ from evaluation.learning.sb3_zip import ZipPolicy
 from ra_envs.drivers import find_role
 from ra_solvers import InputError
 from ra_solvers.checks import unknown
-from ra_solvers.observation import situation_size
+from ra_solvers.games.situation import situation_size
 
 SHIPPED = Path(__file__).with_name("weights")  # holds SCENARIO/ALGO.npz
 

@@ -14,7 +14,7 @@ import pydantic
 
 from evaluation.learning.archive import Arrays, Card, read_archive, write_archive
 from evaluation.learning.network import Network, Squash
-from ra_envs.kernels.features import feature_names
+from ra_envs.simulation.features import feature_names
 from ra_solvers import Game, InputError
 
 POLICY_FILE = "policy.npz"  # in a trained folder

@@ -14,7 +14,7 @@ from typing import Any
 
 from evaluation.learning.policy_file import Layout, Provenance, layout_of
 from evaluation.learning.recipes import STEPS, Recipe, make_recipe
-from evaluation.options import format_settings
+from evaluation.words import format_settings
 from ra_envs import Scenario, load_scenario, parse_disturbance
 from ra_envs.disturbances import Disturbance
 from ra_solvers import InputError

@@ -10,7 +10,7 @@ from evaluation.learning.history import Rates
 from evaluation.learning.network import Network, Singles
 from evaluation.learning.returns import Flags
 from evaluation.learning.rollout import Rollout
-from ra_envs.world import World
+from ra_envs.simulation.world import World
 from ra_solvers.checks import Floats
 
 Explorer = Callable[[Singles, Singles], Singles]  # from features and standard normal noise to actions
@@ -83,7 +83,7 @@ class SelfPlay:
             # Its game ends with the hit. A penalty for leaving the road afterward would teach it to creep.
             rewards[adversary, reached[adversary]] = fails[adversary, reached[adversary]] = 0
         controls = world.game.tables.controls
-        owners = np.where(clock >= controls["handover"], controls["heir"], controls["body"])
+        owners = np.where(clock >= controls["handover"], controls["receiver"], controls["body"])
         return [
             Rollout(
                 features=features[player],

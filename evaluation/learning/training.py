@@ -19,7 +19,7 @@ import numpy as np
 import torch
 from stable_baselines3.common.utils import set_random_seed
 
-from evaluation.cli import RunError
+from evaluation.errors import RunError
 from evaluation.learning.archive import Arrays, Card, read_archive, write_archive
 from evaluation.learning.history import Board, Report, write_progress
 from evaluation.learning.learner import Learner, Spaces
@@ -28,7 +28,7 @@ from evaluation.learning.ppo import PPOLearner, ReachAvoidLearner
 from evaluation.learning.runs import Run
 from evaluation.learning.sac import SACLearner
 from evaluation.learning.selfplay import SelfPlay, assess
-from ra_envs.world import World
+from ra_envs.simulation.world import World
 from ra_solvers import InputError
 
 CHECKPOINT_FILE = "checkpoint.npz"

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import rich.console
 
-from evaluation.options import one_line
+from evaluation.records.store import Folder, Played, read_manifest, replacing, saving
+from evaluation.records.summary import Summary, summarise
 from evaluation.reporting import tables
-from evaluation.store import Folder, Played, read_manifest, replacing, saving
-from evaluation.summary import Summary, summarise
+from evaluation.words import one_line
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from evaluation.options import format_settings, format_value, one_line
-from evaluation.summary import RATES, Summary
+from evaluation.records.summary import RATES, Summary
+from evaluation.words import format_settings, format_value, one_line
 from ra_envs import parse_disturbance
 from ra_envs.disturbances import Noise
 

@@ -16,10 +16,10 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import ra_envs
+from evaluation.records.store import Folder, Played
+from evaluation.records.summary import Summary, by_condition, condition_of
 from evaluation.reporting import charts
 from evaluation.reporting.trajectories import MAX_PANELS, trajectories
-from evaluation.store import Folder, Played
-from evaluation.summary import Summary, by_condition, condition_of
 
 Item = TypeVar("Item")
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import jinja2
 
-from evaluation.measures import DRAWN
-from evaluation.options import format_value
+from evaluation.records.measures import DRAWN
+from evaluation.records.summary import RATES, Summary
 from evaluation.reporting import tables
 from evaluation.reporting.charts import title_of
 from evaluation.reporting.figures import Figures
 from evaluation.reporting.trajectories import COLOURS
-from evaluation.summary import RATES, Summary
+from evaluation.words import format_value
 
 MAX_DETAILED = 200  # results, and pairs of them, that get more than a row of the first table
 SIGNIFICANT = 0.05

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from rich.text import Text
 
-from evaluation.options import format_value, one_line
-from evaluation.specs import parse_team
-from evaluation.summary import RATES, Summary
+from evaluation.policies.specs import parse_team
+from evaluation.records.summary import RATES, Summary
+from evaluation.words import format_value, one_line
 
 CAPTION = (
     "Percent of episodes, with 95% Wilson intervals. With several agents, every one that is not an "

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from evaluation.drawing import draw_scenery, draw_trajectories
+from evaluation.records.store import Played
+from evaluation.records.summary import OUTCOMES, outcomes
 from evaluation.reporting.charts import wrapped
-from evaluation.store import Played
-from evaluation.summary import OUTCOMES, outcomes
 from ra_envs import Scenario
 
 COLOURS = dict(zip(OUTCOMES, ("#0072b2", "#e69f00", "#6b7280", "#d02030", "#8e44ad"), strict=True))

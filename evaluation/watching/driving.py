@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from evaluation.options import one_line
 from evaluation.policies import make_policy
-from evaluation.specs import parse_team
+from evaluation.policies.specs import parse_team
 from evaluation.watching.keyboard import DRIVING_KEYS, KeyboardPolicy
 from evaluation.watching.recording import Recording, Series
 from evaluation.watching.screen import Screen
 from evaluation.watching.stage import Stage
+from evaluation.words import one_line
 from ra_solvers import Bicycle
 
 USUAL_POLICY = "tc"

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 import ra_envs
-from evaluation.episodes import Episode, Start, choose_start
-from evaluation.options import format_settings, one_line, parse_settings
+from evaluation.experiments.episodes import Episode, Start, choose_start
+from evaluation.experiments.starts_file import MAX_EPISODES, read_starts
 from evaluation.policies import Policy
-from evaluation.starts import MAX_EPISODES, read_starts
+from evaluation.words import format_settings, one_line, parse_settings
 from ra_envs.rendering.moment import Moment, planned_ways
 from ra_solvers.checks import Floats
 

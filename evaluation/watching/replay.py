@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from evaluation.options import one_line
 from evaluation.policies import make_team
 from evaluation.watching.recording import Recording, Series
 from evaluation.watching.screen import BAR, Screen
 from evaluation.watching.stage import Stage
+from evaluation.words import one_line
 from ra_envs.rendering._pygame import pygame
 
 STEP_KEYS = {pygame.K_LEFT: -1, pygame.K_COMMA: -1, pygame.K_RIGHT: 1, pygame.K_PERIOD: 1}

@@ -12,7 +12,7 @@ from PIL import Image
 from rich.console import Console
 from rich.progress import track
 
-from evaluation.cli import RunError
+from evaluation.errors import RunError
 from evaluation.watching.recording import Recording
 from ra_envs.rendering import palette, video
 from ra_envs.rendering._pygame import pygame

@@ -8,8 +8,8 @@ import numpy as np
 
 from ra_envs.rendering import sets
 from ra_envs.rendering.geometry import Bounds
-from ra_envs.scenario import Scenario
-from ra_envs.trace import Trace
+from ra_envs.scenarios.scenario import Scenario
+from ra_envs.simulation.trace import Trace
 from ra_solvers.checks import Floats
 
 STRIDE = 0.1  # of the view's longer side; it grows by these, so that it seldom has to

@@ -13,7 +13,7 @@ from ra_envs.rendering.canvas import Canvas
 from ra_envs.rendering.moment import Moment
 from ra_envs.rendering.palette import MUTED, RULE, WHITE, Colour
 from ra_envs.rendering.scene import multiples, round_step
-from ra_envs.trace import Trace
+from ra_envs.simulation.trace import Trace
 from ra_solvers.checks import MAX_MAGNITUDE, Floats
 
 ROW, SHORT_ROW = 36.0, 15.0  # points of an agent's entry, on two lines and on one

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ra_solvers.checks import Floats
-from ra_solvers.shapes import Box, Disk, HalfPlane, Shape
+from ra_solvers.games.shapes import Box, Disk, HalfPlane, Shape
 
 _TURN = np.linspace(0.0, 2 * np.pi, 96, endpoint=False)
 _CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])

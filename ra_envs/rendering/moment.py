@@ -8,7 +8,7 @@ import numpy as np
 
 from ra_envs.rendering import palette
 from ra_envs.rendering.palette import Colour
-from ra_envs.trace import Trace
+from ra_envs.simulation.trace import Trace
 from ra_solvers import Game
 from ra_solvers.checks import Floats
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_envs.rendering import dashboard, palette, world
+from ra_envs.rendering import dashboard, palette
+from ra_envs.rendering import overhead as world
 from ra_envs.rendering._pygame import pygame
 from ra_envs.rendering.camera import camera, home_view
 from ra_envs.rendering.canvas import Canvas
@@ -16,8 +17,8 @@ from ra_envs.rendering.geometry import Bounds
 from ra_envs.rendering.moment import Moment
 from ra_envs.rendering.scene import Scene
 from ra_envs.rendering.video import Frame
-from ra_envs.scenario import Scenario
-from ra_envs.trace import Trace
+from ra_envs.scenarios.scenario import Scenario
+from ra_envs.simulation.trace import Trace
 
 LEAST = (480.0, 600.0)  # points across and down a frame; its longer side has more
 PAD, HEADER, SIDEBAR, CHART = 12.0, 52.0, 222.0, 112.0  # points

@@ -11,10 +11,10 @@ from ra_envs.rendering import geometry, palette, sets
 from ra_envs.rendering.geometry import Bounds
 from ra_envs.rendering.marks import Fill, Label, Mark, Stroke
 from ra_envs.rendering.palette import Colour
-from ra_envs.scenario import Scenario
+from ra_envs.scenarios.scenario import Scenario
 from ra_solvers import Box, Disk, HalfPlane, Region
 from ra_solvers.checks import Floats
-from ra_solvers.shapes import Shape
+from ra_solvers.games.shapes import Shape
 
 STRIPE = 0.5  # m of a crosswalk's white, and of its gaps
 MAX_STRIPES = 100

@@ -14,11 +14,11 @@ from ra_envs.rendering.bodies import disk_centres
 from ra_envs.rendering.geometry import Bounds
 from ra_solvers import AnyOf, Beyond, Collision, During, Game, Inside, Near, Player, Region
 from ra_solvers.checks import Floats
-from ra_solvers.kernels.evaluate import judge
-from ra_solvers.kernels.margins import make_columns
-from ra_solvers.kernels.tables import FAILURE
-from ra_solvers.regions import Named
-from ra_solvers.shapes import Shape
+from ra_solvers.games.compiled.evaluate import judge
+from ra_solvers.games.compiled.margins import make_columns
+from ra_solvers.games.compiled.tables import FAILURE
+from ra_solvers.games.regions import Named
+from ra_solvers.games.shapes import Shape
 
 GRID = 120  # samples along each side of the view, for a region that has no shape
 _BATCH = 10 * GRID  # samples measured at once, which bounds the memory

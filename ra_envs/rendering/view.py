@@ -11,8 +11,8 @@ from ra_envs.rendering.moment import Moment, planned_ways
 from ra_envs.rendering.painter import Painter, to_array
 from ra_envs.rendering.video import Frame
 from ra_envs.rendering.window import Window, check_size, has_screen, wants_no_screen
-from ra_envs.scenario import Scenario
-from ra_envs.trace import Trace
+from ra_envs.scenarios.scenario import Scenario
+from ra_envs.simulation.trace import Trace
 from ra_solvers import Plan, checks
 
 MODES = ("human", "rgb_array")

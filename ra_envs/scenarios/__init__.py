@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ra_envs.scenario import GAME_OPTIONS, Scenario, scenario_of_game
+from ra_envs.scenarios.scenario import GAME_OPTIONS, Scenario, scenario_of_game
 from ra_solvers import Game, InputError
 from ra_solvers.checks import unknown
 
@@ -51,7 +51,7 @@ def load_scenario(scenario: Source, /, **options: Any) -> Scenario:
         if not scenario.text:
             return load_scenario(scenario.game, **merged)
         return _parse(scenario.text, scenario.name, merged)
-    from ra_envs.toml_files import read_text
+    from ra_envs.scenarios.toml_files import read_text
 
     path = _find(scenario)
     text, source = read_text(path), os.fspath(scenario)
@@ -83,7 +83,7 @@ def _parse(text: str, source: str, options: Mapping[str, Any], default_name: str
     # Imported here because pydantic takes a tenth of a second, which a game of one's own need not wait for.
     from ra_envs.scenarios.building import build
     from ra_envs.scenarios.schema import ScenarioFile
-    from ra_envs.toml_files import parse_toml, validate
+    from ra_envs.scenarios.toml_files import parse_toml, validate
 
     data = parse_toml(text, source)
     if default_name and "name" not in data:  # written into the text, so that the text alone rebuilds it

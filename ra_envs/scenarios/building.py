@@ -9,10 +9,10 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from ra_envs.disturbances import parse_disturbance
-from ra_envs.scenario import Scenario
+from ra_envs.scenarios.scenario import Scenario
+from ra_envs.scenarios.scenery import Line, Scenery, frame
 from ra_envs.scenarios.schema import AgentTable, AreaTable, Draw, ScenarioFile
-from ra_envs.scenery import Line, Scenery, frame
-from ra_envs.starts import StartRule, make_starts
+from ra_envs.scenarios.starts import StartRule, make_starts
 from ra_solvers import (
     AnyOf,
     Beyond,
@@ -33,7 +33,7 @@ from ra_solvers import (
     Region,
 )
 from ra_solvers.checks import unknown
-from ra_solvers.shapes import Shape
+from ra_solvers.games.shapes import Shape
 
 CAR_RADIUS, PEDESTRIAN_RADIUS = 1.36, 0.3  # m
 CAR_EDGE_CLEARANCE = 1.0  # m

@@ -21,8 +21,8 @@ from pydantic import (
 
 from ra_solvers import Box, Disk, HalfPlane, checks
 from ra_solvers.checks import MAX_HORIZON, MAX_MAGNITUDE, InputError
-from ra_solvers.game import MAX_DISKS, MAX_PLAYERS
-from ra_solvers.shapes import Shape
+from ra_solvers.games.game import MAX_DISKS, MAX_PLAYERS
+from ra_solvers.games.shapes import Shape
 
 VERSION = 1
 MODELS = ("car", "pedestrian")

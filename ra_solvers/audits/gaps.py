@@ -16,10 +16,10 @@ from ra_solvers import checks
 from ra_solvers.audits.responses import best_response
 from ra_solvers.audits.subgame import Deviations, Subgame
 from ra_solvers.checks import MAX_HORIZON, MAX_MAGNITUDE, Floats, InputError
-from ra_solvers.game import Game
+from ra_solvers.games.game import Game
+from ra_solvers.games.lowering import NEVER
 from ra_solvers.ilq.data import Strategy
-from ra_solvers.lowering import NEVER
-from ra_solvers.plan import Plan
+from ra_solvers.solving.plan import Plan
 
 MAX_SAMPLES = 1000
 

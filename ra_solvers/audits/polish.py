@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from ra_solvers.audits.subgame import Deviations, Response
 from ra_solvers.checks import Floats
-from ra_solvers.kernels import evaluate
-from ra_solvers.kernels.margins import make_columns
-from ra_solvers.kernels.tables import FAILURE, TARGET
-from ra_solvers.plan import Plan
+from ra_solvers.games.compiled import evaluate
+from ra_solvers.games.compiled.margins import make_columns
+from ra_solvers.games.compiled.tables import FAILURE, TARGET
+from ra_solvers.solving.plan import Plan
 
 MAX_VARIABLES = 160  # beyond this, neighbouring steps share one
 MAX_CLAUSES = 200  # those nearest to setting J become constraints; the verdict counts all

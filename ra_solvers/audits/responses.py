@@ -11,12 +11,12 @@ from operator import attrgetter
 
 import numpy as np
 
-from ra_solvers import presets
 from ra_solvers.audits.polish import polish
 from ra_solvers.audits.subgame import Deviations, Response
-from ra_solvers.dynamics import POSITION_TRUST
-from ra_solvers.kernels.tables import Records
-from ra_solvers.presets import BRAKE, DIRECT, GIVEN, LEFT, RIGHT, STRAIGHT, VARIED, Attempt
+from ra_solvers.games.compiled.tables import Records
+from ra_solvers.games.models import POSITION_TRUST
+from ra_solvers.solving import presets
+from ra_solvers.solving.presets import BRAKE, DIRECT, GIVEN, LEFT, RIGHT, STRAIGHT, VARIED, Attempt
 
 ROUNDS = 12  # of improving a response, at most
 WORTHWHILE = 1e-3  # a round that gains less is the last

@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ra_solvers import engine
 from ra_solvers.checks import Floats
-from ra_solvers.engine import Task
-from ra_solvers.game import Game
+from ra_solvers.games.compiled.tables import CLAUSE, DISK, FAILURE, PIECE, POINT, Records
+from ra_solvers.games.game import Game
 from ra_solvers.ilq import data
 from ra_solvers.ilq.data import Strategy
-from ra_solvers.kernels.tables import CLAUSE, DISK, FAILURE, PIECE, POINT, Records
-from ra_solvers.plan import Plan
-from ra_solvers.settings import MAX_ITERATIONS, check_settings, make_options
+from ra_solvers.solving import engine
+from ra_solvers.solving.engine import Task
+from ra_solvers.solving.plan import Plan
+from ra_solvers.solving.settings import MAX_ITERATIONS, check_settings, make_options
 
 POSTS = 100  # most steps at which a search sees the neighbourhood's edge; the verdict checks them all
 
@@ -123,7 +123,7 @@ class Deviations:
         pieces["point"], entry = len(tables.points) + body, tables.bodies["state"][body]
         pieces["x"], pieces["y"] = self.kept.states[step, entry], self.kept.states[step, entry + 1]
         fence["first"] = len(tables.pieces) + np.arange(len(step))
-        fence["stop"], fence["bodies"], fence["worth"] = fence["first"] + 1, -1, 1.0
+        fence["stop"], fence["bodies"], fence["weight"] = fence["first"] + 1, -1, 1.0
         fence["begin"] = fence["end"] = self.at.step + step
         margins, (first, stop) = tables.margins.copy(), tables.margins[self.player, FAILURE].tolist()
         clauses = np.concatenate([tables.clauses, tables.clauses[first:stop], fence])

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ra_solvers.checks import Floats
-from ra_solvers.ilq.lanes import padded_zeros
+from ra_solvers.games.compiled.margins import Columns, make_columns
+from ra_solvers.games.compiled.tables import Records, Tables, record
 from ra_solvers.ilq.lq_game import Stage, make_stage
-from ra_solvers.kernels.margins import Columns, make_columns
-from ra_solvers.kernels.tables import Records, Tables, record
+from ra_solvers.kernels.simd import padded_zeros
 
 REACH, SAFE, CONVERGED, OPTIMUM = range(4)  # when to stop; OPTIMUM tries every attempt for the least J_0
 SUCCESS, NO_SOLUTION, ITERATION_LIMIT, TIME_LIMIT, NUMERICAL_FAILURE = range(5)

@@ -11,12 +11,19 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from ra_solvers.games.compiled.dynamics import COS, OMEGA, PHI, SIN, SPEED
+from ra_solvers.games.compiled.margins import (
+    clause_depth,
+    differentiate,
+    larger,
+    measure,
+    smaller,
+    worst_clause,
+)
+from ra_solvers.games.compiled.tables import BICYCLE, PEDESTRIAN, TARGET, Records, Tables
 from ra_solvers.ilq.data import Work
-from ra_solvers.ilq.lanes import clear_row
-from ra_solvers.kernels.dynamics import COS, OMEGA, PHI, SIN, SPEED
 from ra_solvers.kernels.jit import compiled, inlined
-from ra_solvers.kernels.margins import clause_depth, differentiate, larger, measure, smaller, worst_clause
-from ra_solvers.kernels.tables import BICYCLE, PEDESTRIAN, TARGET, Records, Tables
+from ra_solvers.kernels.simd import clear_row
 
 CREEP = 0.5  # m/s; a guess brakes no further, since a car at rest cannot be steered
 LOCK = 0.45  # rad; the steering angle of a guess's sharpest turn

@@ -6,6 +6,8 @@ import math
 from typing import Any
 
 from ra_solvers.checks import Floats
+from ra_solvers.games.compiled.margins import combine, measure
+from ra_solvers.games.compiled.tables import FAILURE, TARGET, Records, Tables
 from ra_solvers.ilq import data
 from ra_solvers.ilq.data import Options, Strategy, Work
 from ra_solvers.ilq.objective import score, values_to_go
@@ -14,8 +16,6 @@ from ra_solvers.ilq.step import begin, restore, save, take_step
 from ra_solvers.ilq.subroutine import solve_lq_game
 from ra_solvers.kernels.foreign import call_clock
 from ra_solvers.kernels.jit import inlined, kernel
-from ra_solvers.kernels.margins import combine, measure
-from ra_solvers.kernels.tables import FAILURE, TARGET, Records, Tables
 
 SETTLED = 2e-3  # a step under this share of the models' trust region (1 cm) has converged
 PROGRESS = 0.02  # relative gain that renews an attempt's patience

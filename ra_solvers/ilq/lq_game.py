@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ra_solvers.checks import Floats
-from ra_solvers.ilq.lanes import add_row, clear_row, entry, multiply, padded_zeros, set_row
 from ra_solvers.kernels.jit import inlined
+from ra_solvers.kernels.simd import add_row, clear_row, entry, multiply, padded_zeros, set_row
 
 
 class Stage(NamedTuple):

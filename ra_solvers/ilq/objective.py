@@ -10,11 +10,11 @@ import math
 from typing import Any
 
 from ra_solvers.checks import Floats
+from ra_solvers.games.compiled.margins import clause_row, larger, smaller
+from ra_solvers.games.compiled.tables import FAILURE, FAR, TARGET, Tables
 from ra_solvers.ilq.data import OPTIMUM, SAFE, Options, Work
 from ra_solvers.kernels.elementary import decay
 from ra_solvers.kernels.jit import compiled, inlined
-from ra_solvers.kernels.margins import clause_row, larger, smaller
-from ra_solvers.kernels.tables import FAILURE, FAR, TARGET, Tables
 
 RAMP = 8  # steps over which the clearance grows from nothing: the nearest states can hardly be moved
 BRISK = 8.0  # m/s at which the clearance from failure has doubled
@@ -52,7 +52,7 @@ def _weigh_clauses(game: Tables, count: int, temperature: float, work: Work, pla
         total[t] = 0.0
     for k in range(game.margins[player, side].first, game.margins[player, side].stop):
         clause, weight = game.clauses[k], work.weights[k]
-        depth, worth = at.depths[clause_row(clause, at, count)], clause.worth
+        depth, worth = at.depths[clause_row(clause, at, count)], clause.weight
         begin, end, bodies, sharpness = clause.begin, clause.end, clause.bodies, 1.0 / temperature
         for t in range(count):  # `in_force` on local copies, which lets the loop vectorise
             gap = (worth * depth[t] - top[t]) * sharpness

@@ -7,10 +7,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from ra_solvers.games.compiled.tables import Tables
 from ra_solvers.ilq.data import Work
-from ra_solvers.ilq.lanes import LANES
 from ra_solvers.kernels.jit import Function, compiled, inlined
-from ra_solvers.kernels.tables import Tables
+from ra_solvers.kernels.simd import LANES
 
 N, M = 5, 2  # a car's states and controls
 

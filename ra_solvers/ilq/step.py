@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from ra_solvers.checks import Floats
+from ra_solvers.games.compiled.dynamics import advance, orient, owner
+from ra_solvers.games.compiled.margins import larger, smaller
+from ra_solvers.games.compiled.tables import FAR, Tables
 from ra_solvers.ilq.data import Options, Strategy, Work
 from ra_solvers.ilq.guesses import guess_control, take_aim
-from ra_solvers.ilq.lanes import entry
 from ra_solvers.ilq.sizes import for_one_car_too
-from ra_solvers.kernels.dynamics import advance, orient, owner
 from ra_solvers.kernels.jit import compiled, inlined
-from ra_solvers.kernels.margins import larger, smaller
-from ra_solvers.kernels.tables import FAR, Tables
+from ra_solvers.kernels.simd import entry
 
 HALVINGS = 5
 SLACK = 0.9  # share of the trust region aimed for, leaving room for what the linear prediction misses

@@ -11,15 +11,15 @@ import math
 from typing import Any
 
 from ra_solvers.checks import Floats
+from ra_solvers.games.compiled.dynamics import linearize, owner
+from ra_solvers.games.compiled.margins import clause_depth, differentiate, larger, worst_clause
+from ra_solvers.games.compiled.tables import BOUND, FAILURE, Tables
 from ra_solvers.ilq import lq_game
 from ra_solvers.ilq.data import Options, Strategy, Work
-from ra_solvers.ilq.lanes import add_row, clear_row, entry, set_row
 from ra_solvers.ilq.objective import BRISK, CUTOFF, find_critical_times, keep_pinch_point, padding
 from ra_solvers.ilq.sizes import for_one_car_too
-from ra_solvers.kernels.dynamics import linearize, owner
 from ra_solvers.kernels.jit import compiled, inlined
-from ra_solvers.kernels.margins import clause_depth, differentiate, larger, worst_clause
-from ra_solvers.kernels.tables import BOUND, FAILURE, Tables
+from ra_solvers.kernels.simd import add_row, clear_row, entry, set_row
 
 GRADIENT, ACROSS, MEAN = range(3)  # rows of `Work.vectors`
 FAINT = math.exp(-CUTOFF)  # a clause of less weight is left out
@@ -47,7 +47,7 @@ def _add_clause(
     depth, p = clause_depth(clause, work.at.depths, t)
     if p < 0:
         return
-    worth = 1.0 if attempt.as_printed else clause.worth
+    worth = 1.0 if attempt.as_printed else clause.weight
     # This curvature makes the full step end `overshoot` past the margin's zero, as in Gauss-Newton.
     aim = 1.0 / (larger(worth * depth + pad, 0.0) + attempt.overshoot)
     along = weight * worth * worth * (aim + _sharpness(attempt))

@@ -1,1 +1,1 @@
-"""The compiled code. Nothing here is public, checks its input or allocates memory."""
+"""How code is compiled and cached, and arithmetic that knows no game."""

@@ -7,26 +7,22 @@ cannot allocate or return arrays: the caller passes work arrays in.
 from __future__ import annotations
 
 import functools
-import hashlib
-import inspect
 import sys
-import tempfile
 import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-import platformdirs
-from numba.core import event
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
+
+from ra_solvers.kernels import cache
+from ra_solvers.kernels.fingerprint import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken with arithmetic: NaN and inf keep their meaning.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
-_LOCK = threading.RLock()
 
 
 def compiled(function: Function) -> Function:
@@ -37,40 +33,6 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Let kernels call this function at no cost, for what runs at every step."""
     return register_jitable(forceinline=True, **_OPTIONS)(function)
-
-
-def _cache_folder(function: Callable[..., Any]) -> Path | None:
-    """Find a writable folder named after all the source that a kernel can contain.
-
-    Numba's own cache notices changes to the kernel's file only, not to the files of its callees.
-    """
-    digest = hashlib.sha256()
-    for folder in sorted({Path(__file__).parent, Path(inspect.getfile(function)).parent}):
-        for source in sorted(folder.glob("*.py")):
-            digest.update(source.read_bytes())
-    root = numba.config.CACHE_DIR or platformdirs.user_cache_dir("reach-avoid-games")
-    cache = Path(root, digest.hexdigest()[:16])
-    try:
-        cache.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=cache).close()
-    except OSError:
-        return None
-    return cache
-
-
-class _Announcer(event.Listener):
-    """Says once that a compilation has begun, since it looks like a hang."""
-
-    def __init__(self, message: str) -> None:
-        self.message = message
-
-    def on_start(self, _: event.Event) -> None:
-        if self.message:
-            print(self.message, file=sys.stderr, flush=True)
-            self.message = ""
-
-    def on_end(self, _: event.Event) -> None:
-        pass
 
 
 class Kernel:
@@ -84,46 +46,31 @@ class Kernel:
         self.function = function
         self.what = what
         self._entry: Callable[..., Any] | None = None
+        self._lock = threading.Lock()
 
     def __call__(self, *arguments: Any) -> Any:
         return (self._entry or self._load(arguments))(*arguments)
 
     def _load(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
-        with _LOCK:
+        with self._lock:
             if self._entry is None:
-                cache = _cache_folder(self.function)
-                users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache)
-                try:
-                    jit = numba.njit(cache=cache is not None, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
-                    self._dispatcher = jit(self.function)
-                finally:
-                    numba.config.CACHE_DIR = users_setting
                 signature = tuple(map(numba.typeof, arguments))
-                self._entry = self._read_cache(signature) or self._compile(signature, cache is not None)
+                digest = fingerprint(self.function, signature, repr(_OPTIONS))
+                path = cache.location(f"{self.function.__name__}-{digest}")
+                self._result = cache.read(path) or self._compile(signature, path)  # it owns the code
+                self._entry = self._result.entry_point
             return self._entry
 
-    def _read_cache(self, signature: tuple[Any, ...]) -> Callable[..., Any] | None:
-        """Load the kernel without first importing all of Numba's compiler, which doubles start-up.
-
-        That needs a private method of Numba's, so any trouble falls back on the public way.
-        """
-        try:
-            with global_compiler_lock:
-                self._cached = self._dispatcher._cache._load_overload(signature, self._dispatcher.targetctx)
-            return self._cached.entry_point
-        except Exception:
-            return None
-
-    def _compile(self, signature: tuple[Any, ...], keeping: bool) -> Callable[..., Any]:
-        kept = "this happens once" if keeping else "set NUMBA_CACHE_DIR to a writable folder to keep it"
-        with event.install_listener("numba:compile", _Announcer(f"Compiling {self.what}; {kept}.")):
-            try:
-                return self._dispatcher.compile(signature)
-            except OSError as error:
-                if signature not in self._dispatcher.overloads:
-                    raise
-                print(f"Could not keep the compiled code: {error}.", file=sys.stderr)
-                return self._dispatcher.overloads[signature].entry_point
+    def _compile(self, signature: tuple[Any, ...], path: Path) -> Any:
+        with cache.exclusively(path):
+            if result := cache.read(path):
+                return result
+            print(f"Compiling {self.what}; this happens once.", file=sys.stderr, flush=True)
+            self._dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(self.function)
+            self._dispatcher.compile(signature)
+            result = self._dispatcher.overloads[signature]
+            cache.write(path, result)
+            return result
 
 
 def kernel(what: str) -> Callable[[Callable[..., Any]], Kernel]:

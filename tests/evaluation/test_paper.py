@@ -8,7 +8,7 @@ from PIL import Image
 
 import ra_envs
 from evaluation.cli import main
-from evaluation.paper import defensive, figures, table_one
+from evaluation.experiments.paper import defensive, figures, table_one
 from ra_solvers import solve, time_consistency
 
 pytestmark = pytest.mark.usefixtures("home")

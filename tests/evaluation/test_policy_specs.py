@@ -7,9 +7,9 @@ import pytest
 
 import ra_envs
 from evaluation import make_policy
-from evaluation.episodes import Episode, Start
+from evaluation.experiments.episodes import Episode, Start
 from evaluation.policies import make_team
-from evaluation.specs import Spec, move_paths, parse_team, with_solver_options
+from evaluation.policies.specs import Spec, move_paths, parse_team, with_solver_options
 from ra_solvers import InputError
 
 AGENTS = ("ego_0", "oncoming_0")

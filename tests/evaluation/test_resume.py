@@ -14,8 +14,9 @@ import filelock
 import pytest
 
 import evaluation
-from evaluation import compare, comparison, pools, report, worker
-from evaluation.cli import RunError
+from evaluation import compare, report
+from evaluation.errors import RunError
+from evaluation.experiments import comparison, pools, worker
 from ra_envs import load_scenario
 from ra_solvers import InputError
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from evaluation import starts
-from evaluation.starts import Starts, format_starts, read_starts
+from evaluation.experiments import starts_file as starts
+from evaluation.experiments.starts_file import Starts, format_starts, read_starts
 from ra_envs import make_game
 from ra_solvers import InputError
 

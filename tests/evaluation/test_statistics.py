@@ -8,7 +8,7 @@ import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 
-from evaluation import statistics
+from evaluation.records import statistics
 
 counts = st.integers(0, 300)
 

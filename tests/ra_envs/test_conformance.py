@@ -21,7 +21,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecMonitor
 
 import ra_envs
-from ra_envs.sb3 import ReachAvoidVecEnv
+from ra_envs.envs.sb3 import ReachAvoidVecEnv
 from ra_solvers import MPCPolicy
 
 with warnings.catch_warnings():

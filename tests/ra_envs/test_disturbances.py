@@ -10,7 +10,7 @@ from scipy import stats
 
 from ra_envs import load_scenario, make_game, parse_disturbance
 from ra_envs.disturbances import Delay, Noise, Push, Wind
-from ra_envs.world import World
+from ra_envs.simulation.world import World
 from ra_solvers import InputError, read_situation
 
 MANY = 4000

@@ -297,7 +297,7 @@ def test_a_refused_reset_leaves_the_episode_running(arguments, message):
     ],
 )
 def test_a_mistake_in_the_constructor_is_an_error(options, message):
-    from ra_envs.single import ReachAvoidEnv
+    from ra_envs.envs.single import ReachAvoidEnv
 
     with pytest.raises(InputError, match=message):
         ReachAvoidEnv("defensive_driving", **options)

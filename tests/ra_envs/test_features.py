@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ra_envs import load_scenario
-from ra_envs.world import World
+from ra_envs.simulation.world import World
 from ra_solvers import Box, Disk, During, Game, Inside, Near, Pedestrian, Player
 
 COUNT = 70  # more than one block

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from matplotlib.path import Path as Outline
 
 import ra_envs
-from ra_envs.rendering import View, geometry, palette, sets, world
+from ra_envs.rendering import View, geometry, palette, sets
+from ra_envs.rendering import overhead as world
 from ra_envs.rendering._pygame import pygame
 from ra_envs.rendering.bodies import body
 from ra_envs.rendering.camera import camera, home_view

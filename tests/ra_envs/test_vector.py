@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from ra_envs.sb3 import ReachAvoidVecEnv
+from ra_envs.envs.sb3 import ReachAvoidVecEnv
 from ra_solvers import InputError
 
 EVERYTHING = "strong + bounded + push + wind + actuator + delay:steps=2 + observation + wheelbase + worst"

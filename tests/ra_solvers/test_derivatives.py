@@ -6,10 +6,10 @@ import pytest
 from hypothesis import example, given
 
 from ra_solvers import Collision, Disk, Inside, Where
-from ra_solvers.kernels import evaluate
-from ra_solvers.kernels.dynamics import linearize
-from ra_solvers.kernels.margins import clause_depth, differentiate, make_columns, worst_clause
-from ra_solvers.kernels.tables import FAILURE, TARGET
+from ra_solvers.games.compiled import evaluate
+from ra_solvers.games.compiled.dynamics import linearize
+from ra_solvers.games.compiled.margins import clause_depth, differentiate, make_columns, worst_clause
+from ra_solvers.games.compiled.tables import FAILURE, TARGET
 from tests.ra_solvers import games, textbook
 
 STEP = 3

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.linalg import solve_discrete_are
 
 from ra_solvers.ilq import lq_game
-from ra_solvers.ilq.lanes import padded_zeros
+from ra_solvers.kernels.simd import padded_zeros
 from tests.ra_solvers import games, textbook
 
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 from ra_solvers import Beyond, Box, Collision, Disk, During, HalfPlane, Inside, Near, Where
-from ra_solvers.kernels.tables import FAR
+from ra_solvers.games.compiled.tables import FAR
 from tests.ra_solvers import games, textbook
 
 ANYWHERE = Inside("car", Disk((0.0, 0.0), 100.0))

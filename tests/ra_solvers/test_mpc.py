@@ -6,7 +6,7 @@ import pytest
 
 import ra_envs
 from ra_solvers import InputError, MPCPolicy, Status, solve
-from ra_solvers.strays import infer_control
+from ra_solvers.policies.prediction import infer_control
 from tests.ra_solvers import games
 
 

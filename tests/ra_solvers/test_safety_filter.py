@@ -14,8 +14,8 @@ import ra_envs
 from ra_envs import SafetyFilterWrapper
 from ra_envs.drivers import RandomPolicy
 from ra_solvers import Game, InputError, Inside, MPCPolicy, Pedestrian, Player, SafetyFilter, solve
-from ra_solvers.padding import ROUNDING, PaddedGame
-from ra_solvers.shapes import Disk
+from ra_solvers.games.shapes import Disk
+from ra_solvers.policies.tightening import ROUNDING, PaddedGame
 from tests.ra_solvers import games
 
 FIELD = "ra_envs/ObstacleField-v0"

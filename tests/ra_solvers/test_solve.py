@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ra_solvers import Disk, Game, InputError, Inside, Model, Pedestrian, Player, Status, solve, solve_batch
-from ra_solvers.kernels.tables import FAR
+from ra_solvers.games.compiled.tables import FAR
 from tests.ra_solvers import games, textbook
 
 GAME, START, HORIZON = games.one_car(), *games.CASES["one_car"][1:]

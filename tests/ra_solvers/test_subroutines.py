@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from ra_solvers import engine, solve
-from ra_solvers.presets import Attempt
+from ra_solvers import solve
+from ra_solvers.solving import engine
+from ra_solvers.solving.presets import Attempt
 from tests.ra_solvers import games, textbook
 
 PRINTED = Attempt()

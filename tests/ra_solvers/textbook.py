@@ -9,7 +9,8 @@ import math
 import numpy as np
 from scipy.linalg import block_diag
 
-from ra_solvers import Bicycle, Disk, HalfPlane, Pedestrian, regions
+from ra_solvers import Bicycle, Disk, HalfPlane, Pedestrian
+from ra_solvers.games import regions
 
 # Definitions
 
@@ -166,8 +167,8 @@ def critical_times(game, player, states):
 
 
 def owners_at(game, step):
-    heirs = {handover.body: handover.to for handover in game.handovers if step >= handover.step}
-    chooser = [game.agents.index(heirs.get(name, name)) for name in game.agents]
+    receivers = {handover.body: handover.to for handover in game.handovers if step >= handover.step}
+    chooser = [game.agents.index(receivers.get(name, name)) for name in game.agents]
     return np.repeat(chooser, [len(player.model.controls) for player in game.players])
 
 

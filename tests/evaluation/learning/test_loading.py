@@ -18,8 +18,8 @@ from evaluation.learning.loading import SHIPPED
 from evaluation.learning.policy_file import read_policy
 from evaluation.learning.recipes import make_recipe
 from evaluation.learning.selfplay import assess
-from evaluation.options import parse_settings
-from ra_envs.world import World
+from evaluation.words import parse_settings
+from ra_envs.simulation.world import World
 from ra_solvers import InputError
 
 FIELD = ra_envs.load_scenario("obstacle_field")

@@ -8,7 +8,7 @@ from evaluation.learning import load_policy
 from evaluation.learning.learner import forgive
 from evaluation.learning.sac import Memory
 from evaluation.learning.selfplay import SelfPlay, assess
-from ra_envs.world import World
+from ra_envs.simulation.world import World
 
 
 def wander(scenario, count, steps, retry=0.0):

@@ -12,11 +12,11 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import ra_envs
 from evaluation.cli import main
+from evaluation.experiments.starts_file import MAX_EPISODES
 from evaluation.learning import load_policy
 from evaluation.learning.archive import read_archive, write_archive
 from evaluation.learning.runs import plan_run
 from evaluation.learning.training import Checkpoint, Training
-from evaluation.starts import MAX_EPISODES
 
 ALGOS = ["ppo", "sac", "ra-ppo"]
 TINY = {"environments": 16, "rollout": 8, "width": 16, "batch": 64, "report_every": 256, "report_episodes": 8}

@@ -1,0 +1,52 @@
+"""`reach-avoid reproduce`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+MAX_EPISODES = 100_000
+
+
+def command(
+    wanted: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[PART]...",
+            show_default=False,
+            help="`table` (Table I), `figures` (Figures 1 to 3) or `sweep` (the ego's value against t_react, "
+            "with Nash gaps, which takes a minute or two). By default all.",
+        ),
+    ] = None,
+    episodes: Annotated[
+        int, typer.Option(help="Random starts of Table I. Figure 1 shows the first 100.")
+    ] = 1000,
+    seed: Annotated[int, typer.Option(help="Chooses those starts.")] = 0,
+    workers: Annotated[int | None, typer.Option(help="Threads. By default one for each core.")] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the tables and figures.")] = Path(
+        "results/paper"
+    ),
+) -> None:
+    """Print our Table I beside the paper's, draw its three figures, and sweep t_react."""
+    from evaluation.experiments.episodes import MAX_SEED
+    from evaluation.experiments.paper.parts import PARTS, Run
+    from ra_solvers import InputError, checks
+    from ra_solvers.solving.solver import check_workers
+
+    for name in wanted or ():
+        if name not in PARTS:
+            raise checks.unknown("part", name, PARTS)
+    run = Run(
+        out.expanduser(),
+        checks.whole_number("--episodes", episodes, 1, MAX_EPISODES),
+        checks.whole_number("--seed", seed, 0, MAX_SEED),
+        check_workers("--workers", workers),
+    )
+    if run.folder.exists() and not run.folder.is_dir():
+        raise InputError(f"--out is {run.folder}, which is a file; expected a folder")
+    run.folder.mkdir(parents=True, exist_ok=True)
+    for name in dict.fromkeys(wanted or PARTS):
+        PARTS[name](run)
+    print(f"Tables and figures: {run.folder}")

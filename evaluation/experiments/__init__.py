@@ -1,0 +1,1 @@
+"""Designs experiments and plays their episodes, in this process or on workers."""

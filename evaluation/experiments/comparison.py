@@ -1,0 +1,189 @@
+"""Runs an experiment: the one function behind `reach-avoid compare`."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent import futures
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rich.console
+import rich.progress
+
+from evaluation.experiments import pools, worker
+from evaluation.experiments.design import Design, design
+from evaluation.experiments.episodes import Start, choose_start
+from evaluation.experiments.experiment import Experiment, check_experiment, read_experiment
+from evaluation.records.store import Folder, Played
+from evaluation.reporting import Results, write_report
+from ra_solvers import InputError
+
+BATCH_SECONDS = 0.25  # of play in one call to a worker: what a kill can cost, and what pays for the call
+MAX_BATCH = 200
+PLAIN_STEPS = 10  # lines of progress where there is no terminal
+
+Name = str | os.PathLike[str]
+
+
+def compare(
+    scenarios: Name | Iterable[Name] | None = None,
+    policies: Name | Iterable[Name | Callable[..., Any]] | None = None,
+    *,
+    roles: Mapping[str, Iterable[Name | Callable[..., Any]]] | None = None,
+    disturbances: str | Iterable[Any] | None = None,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    options: Mapping[str, Any] | None = None,
+    episodes: int | None = None,
+    seed: int | None = None,
+    starts: Name | None = None,
+    out: Name | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    experiment: Name | None = None,
+    progress: bool = False,
+) -> Results:
+    """Play every policy on the same starts and noise, save each episode, and write the report.
+
+    Calling it again with the same settings plays only the episodes that are missing.
+
+    Args:
+        scenarios: Names or TOML files. By default the three that are built in.
+        policies: As on the command line, or top-level functions and classes. By default `pp`, `tc` and
+            the learned policies that are shipped for each scenario.
+        roles: Policies for some agents, by name. Every combination is played; `policies` drive the rest.
+        disturbances: By default each scenario's own.
+        sweep: Values of scenario or solver options, such as `{"t_react": [0, 10, 20]}`.
+        options: Scenario or solver options that stay fixed.
+        episodes: For each policy under each condition. By default 100, or every row of `starts`.
+        seed: Chooses the starts and the noise. By default 0.
+        starts: A CSV file of starts, instead of random ones.
+        out: The result folder. By default one under `results/` that is named after the settings.
+        workers: Local processes. By default this one alone; a script that asks for more must call
+            `compare` under `if __name__ == "__main__":`.
+        scheduler: The address of a Dask scheduler, whose workers then play the episodes.
+        experiment: A TOML file with any of the settings above. Arguments override it.
+        progress: Show progress on standard error.
+    """
+    given = {name: value for name, value in locals().items() if name in Experiment.model_fields}
+    return run(gather_settings(given, experiment), default_workers=1, progress=progress)
+
+
+def gather_settings(given: Mapping[str, Any], file: Name | None) -> Experiment:
+    """Lay the settings that are not None over those of an experiment's file."""
+    given = {name: value for name, value in given.items() if value is not None}
+    stored = {} if file is None else read_experiment(file)
+    if "workers" in given or "scheduler" in given:
+        stored = {name: value for name, value in stored.items() if name not in ("workers", "scheduler")}
+    for name in ("options", "sweep", "roles"):
+        if isinstance(given.get(name), Mapping):
+            given[name] = {**stored.get(name, {}), **given[name]}
+    return check_experiment(stored | given)
+
+
+def run(experiment: Experiment, *, default_workers: int, progress: bool) -> Results:
+    """Play what is missing of an experiment, and report on it."""
+    if experiment.scheduler and experiment.workers:
+        raise InputError("workers are local processes, and a scheduler has its own; give one or the other")
+    plan = design(experiment)
+    folder = Folder(
+        Path(experiment.out).expanduser() if experiment.out else _default_folder(plan), plan.manifest
+    )
+    with folder.claimed(plan.inputs):
+        results = folder.read()
+        folder.tidy(results)
+        if missing := sum(int(np.sum(~played.done)) for played in results):
+            _compile(plan, results)
+            pool = _choose_pool(experiment, min(experiment.workers or default_workers, missing))
+            with pool as opened, _progress(folder, missing, progress) as advance:
+                _play(plan, results, folder, opened, advance)
+            results = folder.read()
+            folder.tidy(results)
+        return write_report(folder, results)
+
+
+def _default_folder(plan: Design) -> Path:
+    names = plan.manifest.settings.scenarios
+    stem = re.sub(r"\W+", "_", names[0], flags=re.ASCII)[:40] if len(names) == 1 else "comparison"
+    return Path("results", f"{stem}-{plan.manifest.fingerprint()}")
+
+
+def _compile(plan: Design, results: list[Played]) -> None:
+    """Fill Numba's cache here, or every worker would compile the same code at once."""
+    jobs = zip(plan.jobs, results, strict=True)
+    for job in {
+        (job.scenario, played.cell.policy): job for job, played in jobs if not played.done.all()
+    }.values():
+        worker.warm_up(job, worker.make_env(job))
+
+
+def _choose_pool(experiment: Experiment, workers: int) -> contextlib.AbstractContextManager[pools.Pool]:
+    if experiment.scheduler:
+        return pools.dask_cluster(experiment.scheduler)
+    return pools.local_processes(workers) if workers > 1 else pools.this_process()
+
+
+def _batches(
+    plan: Design, results: list[Played], pace: Mapping[int, float]
+) -> Iterator[tuple[int, dict[int, Start]]]:
+    """Cut the missing episodes into batches, sized by how long the last of the cell took."""
+    for cell, (job, played) in enumerate(zip(plan.jobs, results, strict=True)):
+        missing = np.flatnonzero(~played.done)
+        scenario = worker.make_scenario(job) if plan.starts and missing.size else None
+        while missing.size:
+            size = int(np.clip(BATCH_SECONDS / pace.get(cell, np.inf), 1, MAX_BATCH))
+            batch, missing = missing[:size].tolist(), missing[size:]
+            yield (
+                cell,
+                {number: choose_start(scenario, plan.manifest.seed, number, plan.starts) for number in batch},
+            )
+
+
+def _play(
+    plan: Design, results: list[Played], folder: Folder, pool: pools.Pool, advance: Callable[[int], None]
+) -> None:
+    pace: dict[int, float] = {}  # seconds an episode, by cell
+    running: dict[futures.Future[Any], int] = {}
+    batches = _batches(plan, results, pace)
+    while True:
+        capacity = pool.capacity()
+        while len(running) < capacity and (batch := next(batches, None)):
+            running[pool.submit(worker.play, plan.jobs[batch[0]], batch[1])] = batch[0]
+        if not running:
+            return
+        finished, _ = futures.wait(running, timeout=1.0, return_when=futures.FIRST_COMPLETED)
+        for future in sorted(finished, key=lambda one: one.cancelled() or one.exception() is not None):
+            cell = running.pop(future)
+            records, pace[cell] = future.result()
+            folder.append(cell, records)
+            advance(len(records))
+
+
+@contextlib.contextmanager
+def _progress(folder: Folder, missing: int, shown: bool) -> Iterator[Callable[[int], None]]:
+    """Show a bar in a terminal, and now and then a line elsewhere."""
+    total = folder.manifest.episodes * len(folder.manifest.cells)
+    console = rich.console.Console(
+        stderr=True, quiet=not shown, markup=False, highlight=False, soft_wrap=True
+    )
+    resumed = f"; {total - missing:,} are already there" * (missing < total)
+    console.print(f"Playing {missing:,} episodes into {folder.path}{resumed}.")
+    columns = rich.progress.BarColumn(), rich.progress.MofNCompleteColumn(), rich.progress.TimeElapsedColumn()
+    plain = not (shown and console.is_terminal)
+    bar = rich.progress.Progress(
+        *columns, console=console, transient=True, disable=plain, refresh_per_second=4
+    )
+    task, done = bar.add_task("", total=total, completed=total - missing), total - missing
+
+    def advance(count: int) -> None:
+        nonlocal done
+        done += count
+        bar.advance(task, count)
+        if plain and PLAIN_STEPS * done // total > PLAIN_STEPS * (done - count) // total:
+            console.print(f"{done:,} of {total:,}")
+
+    with contextlib.nullcontext() if plain else bar:
+        yield advance

@@ -1,0 +1,187 @@
+"""Expands an experiment into its cells, and checks every one of them before anything is played."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import ra_envs
+from evaluation.experiments.experiment import DEFAULT_EPISODES, Experiment
+from evaluation.experiments.starts_file import Starts, format_starts, read_starts
+from evaluation.experiments.worker import Job, make_env, team_digest
+from evaluation.learning import shipped_policies
+from evaluation.policies import make_team
+from evaluation.policies.specs import SOLVER_OPTIONS, SOLVERS, move_paths, parse_team, with_solver_options
+from evaluation.records.manifest import Cell, Manifest, Settings, code_digest, digest, package_versions
+from evaluation.records.store import INPUTS
+from evaluation.words import Value
+from ra_solvers import InputError
+from ra_solvers.checks import unknown
+
+MAX_POLICIES = 64  # every pair of them is compared
+MAX_CELLS = 2000
+MAX_TOTAL = 10_000_000  # episodes
+
+_STARTS = f"{INPUTS}/starts.csv"
+
+
+class Design(NamedTuple):
+    """An experiment that is ready to be played."""
+
+    manifest: Manifest
+    jobs: list[Job]  # one for each cell
+    starts: Starts | None
+    inputs: dict[str, str]  # the files that the folder keeps a copy of
+
+
+def _policies(experiment: Experiment, scenario: ra_envs.Scenario) -> list[str]:
+    count = math.prod(map(len, experiment.roles.values())) * max(len(experiment.policies), 1)
+    if count > MAX_POLICIES:
+        raise InputError(f"the experiment has {count:,} policies; expected at most {MAX_POLICIES}")
+    if experiment.roles:
+        roles = [[f"{agent}={policy}" for policy in policies] for agent, policies in experiment.roles.items()]
+        return list(map(",".join, itertools.product(*filter(None, [experiment.policies]), *roles)))
+    return experiment.policies or [*SOLVERS, *shipped_policies().get(scenario.name, ())]
+
+
+def _has(scenario: ra_envs.Scenario, name: str) -> bool:
+    return name in scenario.option_names or "." in name
+
+
+def _cells(experiment: Experiment, number: int, source: str, base: ra_envs.Scenario) -> Iterator[Cell]:
+    swept = {
+        name: values
+        for name, values in experiment.sweep.items()
+        if _has(base, name) or name in SOLVER_OPTIONS
+    }
+    policies, agents = _policies(experiment, base), list(base.game.agents)
+    for values in itertools.product(*swept.values()):
+        sweep: dict[str, Value] = dict(zip(swept, values, strict=True))
+        given = experiment.options | sweep
+        options = {name: value for name, value in given.items() if _has(base, name)}
+        solver = {name: value for name, value in given.items() if name in SOLVER_OPTIONS}
+        players = ra_envs.load_scenario(base, **options).game.players
+        for disturbance, policy in itertools.product(
+            experiment.disturbances or [str(base.disturbance)], policies
+        ):
+            yield Cell(
+                scenario=base.name,
+                disturbance=str(ra_envs.parse_disturbance(disturbance)),
+                sweep=sweep,
+                policy=policy,
+                spec=with_solver_options(policy, agents, solver),
+                options=options,
+                agents=agents,
+                team=[player.name for player in players if not player.adversary] or agents,
+                scenario_file=f"{INPUTS}/scenario-{number}.toml",
+                starts_file=_STARTS if experiment.starts else None,
+                built_in=source in ra_envs.SCENARIOS,
+            )
+
+
+def _read_starts(experiment: Experiment, scenarios: list[ra_envs.Scenario]) -> Starts | None:
+    if experiment.starts is None:
+        return None
+    if len({scenario.game.state_names for scenario in scenarios}) > 1:
+        names = ", ".join(scenario.name for scenario in scenarios)
+        raise InputError(f"one starts file cannot fit all of {names}; name the scenario that it is for")
+    starts = read_starts(Path(experiment.starts).expanduser(), scenarios[0].game)
+    if (experiment.episodes or 0) > len(starts.states):
+        raise InputError(
+            f"episodes is {experiment.episodes}, but {experiment.starts} has {len(starts.states)} starts; "
+            "leave it out to play each once"
+        )
+    if starts.horizons is not None and "horizon" in experiment.options | experiment.sweep:
+        raise InputError(f"horizon is set or swept, but {experiment.starts} has a horizon column; keep one")
+    return starts
+
+
+def _list_cells(experiment: Experiment, sources: list[str], scenarios: list[ra_envs.Scenario]) -> list[Cell]:
+    names = [scenario.name for scenario in scenarios]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"two scenarios are named {twice[0]!r}; list each once, with a name of its own")
+    conditions = max(len(experiment.disturbances), 1) * math.prod(map(len, experiment.sweep.values()))
+    if (count := conditions * sum(len(_policies(experiment, one)) for one in scenarios)) > MAX_CELLS:
+        raise InputError(
+            f"the experiment has {count:,} combinations; expected at most {MAX_CELLS:,}. Split it"
+        )
+    for name in experiment.options | experiment.sweep:
+        if name not in SOLVER_OPTIONS and not any(_has(scenario, name) for scenario in scenarios):
+            valid = dict.fromkeys(option for scenario in scenarios for option in scenario.option_names)
+            raise unknown("option", name, [*valid, *SOLVER_OPTIONS])
+    cells = [
+        cell for each in zip(itertools.count(1), sources, scenarios) for cell in _cells(experiment, *each)
+    ]
+    for name in (name for name in experiment.options | experiment.sweep if name in SOLVER_OPTIONS):
+        specs = (spec for cell in cells for spec in parse_team(cell.policy, cell.agents).values())
+        if not any(spec.source in SOLVERS and name not in spec.options for spec in specs):
+            raise InputError(
+                f"{name} would change nothing: it applies to pp and tc, unless they set their own"
+            )
+    return cells
+
+
+def design(experiment: Experiment) -> Design:
+    """Fill in the defaults, and refuse whatever could not be played."""
+    sources = experiment.scenarios or list(ra_envs.SCENARIOS)
+    scenarios = [ra_envs.load_scenario(source) for source in sources]
+    cells, starts = _list_cells(experiment, sources, scenarios), _read_starts(experiment, scenarios)
+    episodes = experiment.episodes or (DEFAULT_EPISODES if starts is None else len(starts.states))
+    if episodes * len(cells) > MAX_TOTAL:
+        raise InputError(
+            f"the experiment has {episodes * len(cells):,} episodes; expected at most {MAX_TOTAL:,}"
+        )
+
+    texts = {scenario.name: scenario.text for scenario in scenarios}
+    inputs = {cell.scenario_file: texts[cell.scenario] for cell in cells}
+    digests = {"the code of reach-avoid-games": code_digest()}
+    digests |= {f"the scenario {name}": digest([text.encode()]) for name, text in texts.items()}
+    if starts is not None:
+        inputs[_STARTS] = format_starts(starts, scenarios[0].game)
+        digests["the starts file"] = digest([inputs[_STARTS].encode()])
+
+    jobs, here, run = [], Path.cwd(), uuid.uuid4().hex
+    for _, group in itertools.groupby(cells, lambda cell: cell.condition):
+        env = None
+        for cell in group:
+            files = team_digest(cell.spec, cell.agents)
+            team = move_paths(cell.spec, here, cell.agents)
+            jobs.append(
+                Job(
+                    texts[cell.scenario],
+                    cell.options,
+                    cell.disturbance,
+                    team,
+                    str(here),
+                    code_digest(),
+                    files,
+                    run,
+                )
+            )
+            env = env or make_env(jobs[-1])
+            make_team(cell.spec, env)
+            if files != digest([]):
+                digests[f"the policy {cell.policy}"] = files
+
+    settings = Settings(
+        scenarios=list(texts),
+        policies=experiment.policies,
+        roles=experiment.roles,
+        disturbances=list(dict.fromkeys(cell.disturbance for cell in cells)),
+        sweep=experiment.sweep,
+        options=dict(sorted(experiment.options.items())),
+        starts=None if starts is None else _STARTS,
+    )
+    manifest = Manifest(
+        settings=settings,
+        seed=experiment.seed,
+        episodes=episodes,
+        versions=package_versions(),
+        digests=digests,
+        cells=cells,
+    )
+    return Design(manifest, jobs, starts, inputs)

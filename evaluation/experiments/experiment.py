@@ -1,0 +1,127 @@
+"""The settings of an experiment, as keyword arguments or as a TOML file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import pydantic
+from pydantic import BeforeValidator, Field
+
+from evaluation.experiments.episodes import MAX_SEED
+from evaluation.experiments.starts_file import MAX_EPISODES
+from evaluation.policies import name_of
+from evaluation.policies.specs import move_paths
+from evaluation.words import Value, parse_value
+from ra_envs import Disturbance
+from ra_envs.scenarios import toml_files
+from ra_solvers import InputError
+
+DEFAULT_EPISODES = 100
+MAX_WORKERS = 1024
+
+
+def _text(value: Any) -> Any:
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    return str(value).strip() if isinstance(value, str | Disturbance) else value
+
+
+def _value(value: Any) -> Value:
+    value = value.item() if isinstance(value, np.generic) else value
+    value = parse_value(value) if isinstance(value, str) else value
+    if value == "" or not isinstance(value, Value) or (isinstance(value, float) and not np.isfinite(value)):
+        raise ValueError("expected a finite number, true, false or a word")
+    return value
+
+
+def _listed(value: Any) -> list[Any]:
+    several = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+    values = list(value) if several else [value]
+    if not values:
+        raise ValueError("expected at least one entry")
+    return values
+
+
+def _dotted(table: Any) -> Any:
+    """Undo TOML's reading of `agents.car_0.wheelbase = 3` as tables within tables."""
+    if not isinstance(table, Mapping):
+        return table
+    flat: dict[str, Any] = {}
+    for name, value in table.items():
+        inner = _dotted(value) if isinstance(value, Mapping) else None
+        flat |= {f"{name}.{key}": entry for key, entry in inner.items()} if inner else {name: value}
+    return flat
+
+
+Text = Annotated[str, Field(min_length=1), BeforeValidator(_text)]
+PolicyText = Annotated[Text, BeforeValidator(lambda policy: name_of(policy) if callable(policy) else policy)]
+Setting = Annotated[Any, BeforeValidator(_value)]
+
+
+class Experiment(pydantic.BaseModel):
+    """What to play, and where. `evaluation.compare` documents each field."""
+
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, strict=True)
+
+    scenarios: Annotated[list[Text], BeforeValidator(_listed)] = []
+    policies: Annotated[list[PolicyText], BeforeValidator(_listed)] = []
+    roles: dict[str, Annotated[list[PolicyText], BeforeValidator(_listed)]] = {}
+    disturbances: Annotated[list[Text], BeforeValidator(_listed)] = []
+    sweep: Annotated[
+        dict[str, Annotated[list[Setting], BeforeValidator(_listed)]], BeforeValidator(_dotted)
+    ] = {}
+    options: Annotated[dict[str, Setting], BeforeValidator(_dotted)] = {}
+    episodes: Annotated[int, Field(ge=1, le=MAX_EPISODES), BeforeValidator(_value)] | None = None
+    seed: Annotated[int, Field(ge=0, le=MAX_SEED), BeforeValidator(_value)] = 0
+    starts: Text | None = None
+    out: Text | None = None
+    workers: Annotated[int, Field(ge=1, le=MAX_WORKERS), BeforeValidator(_value)] | None = None
+    scheduler: Text | None = None
+
+
+def check_experiment(settings: Mapping[str, Any], where: str = "the experiment") -> Experiment:
+    """Validate settings, naming each key that is wrong."""
+    experiment = toml_files.validate(Experiment, settings, where)
+    for name in [*experiment.options, *experiment.sweep]:
+        if name in Experiment.model_fields or f"{name}s" in Experiment.model_fields:
+            raise InputError(
+                f"{where}: {name} is not an option to set or sweep; give it by itself, outside any table"
+            )
+        if name in experiment.options and name in experiment.sweep:
+            raise InputError(f"{where}: {name} is both set and swept; keep one")
+    return experiment
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    return toml_files.parse_toml(toml_files.read_text(path), str(path))
+
+
+def is_experiment_file(name: str) -> bool:
+    """Tell an experiment's file from a scenario's."""
+    path = Path(name).expanduser()
+    return os.path.isfile(path) and bool({"scenarios", "policies", "roles"} & _read_toml(path).keys())  # noqa: PTH113
+
+
+def read_experiment(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Read the settings that a file gives. Paths in it are relative to the file."""
+    path = Path(path).expanduser()
+    settings = check_experiment(_read_toml(path), str(path)).model_dump(exclude_unset=True)
+    if not settings:
+        raise InputError(f'{path} has no settings; expected lines such as policies = ["pp", "tc"]')
+
+    def beside(name: str) -> str:
+        return str(path.parent / Path(name).expanduser())
+
+    for key, value in settings.items():
+        if key in ("starts", "out"):
+            settings[key] = beside(value)
+        elif key == "scenarios":
+            settings[key] = [beside(name) if Path(name).suffix else name for name in value]
+        elif key == "policies":
+            settings[key] = [move_paths(policy, path.parent) for policy in value]
+        elif key == "roles":
+            settings[key] = {role: [move_paths(one, path.parent) for one in value[role]] for role in value}
+    return settings

@@ -1,0 +1,92 @@
+"""What a worker does: builds a cell's environment and policies once, and plays batches of its episodes."""
+
+from __future__ import annotations
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import ra_envs
+from evaluation.errors import RunError
+from evaluation.experiments.episodes import Episode, Start
+from evaluation.policies import make_policy, make_team, policy_files
+from evaluation.policies.specs import DRIVERS, SOLVERS, parse_team
+from evaluation.records.manifest import code_digest, digest
+from evaluation.records.measures import Meter, Record
+
+_local = threading.local()  # a Dask worker may run several threads, and policies have state
+
+
+class Job(NamedTuple):
+    """All that a worker needs to play a cell, apart from the files of users' policies."""
+
+    scenario: str  # the text of its file
+    options: Mapping[str, Any]
+    disturbance: str
+    team: str  # with absolute paths
+    folder: str  # where users' modules are
+    code: str  # what `code_digest` must give
+    files: str  # what `team_digest` must give
+    run: str  # tells this run from an earlier one on the same workers
+
+
+def team_digest(team: str, agents: list[str] | tuple[str, ...]) -> str:
+    """Hash the users' files behind a team."""
+    specs = parse_team(team, agents).values()
+    return digest(file.read_bytes() for spec in specs for file in policy_files(spec))
+
+
+def make_scenario(job: Job) -> ra_envs.Scenario:
+    """Build a job's scenario."""
+    return ra_envs.parse_scenario(job.scenario, **job.options)
+
+
+def make_env(job: Job) -> Any:
+    """Build a job's environment."""
+    return ra_envs.parallel_env(make_scenario(job), disturbance=job.disturbance)
+
+
+def warm_up(job: Job, env: Any) -> None:
+    """Compile, or load from the cache, what a job will call, so that no decision is charged for it.
+
+    Users' policies are left out: they see the episodes that count and no others.
+    """
+    team = {}
+    for agent, spec in parse_team(job.team, env.game.agents).items():
+        stand_in = spec if spec.source in (*SOLVERS, *DRIVERS) else replace(spec, source="random")
+        team[agent] = make_policy(str(stand_in), env, agent)
+    episode = Episode(env, team, Start(0))
+    while not episode.done and episode.steps < 2:
+        episode.step()
+    Meter(env.game).record(0, episode)
+
+
+def _prepare(job: Job) -> tuple[Any, Any, Meter]:
+    if getattr(_local, "job", None) != job:
+        if job.code != code_digest():
+            raise RunError(
+                "a worker has other code of reach-avoid-games than this command; "
+                "install the same everywhere and restart the workers"
+            )
+        if job.folder not in sys.path and os.path.isdir(job.folder):  # noqa: PTH112
+            sys.path.append(job.folder)
+        env = make_env(job)
+        if job.files != team_digest(job.team, env.game.agents):
+            raise RunError(
+                f"the files of the policy {job.team} have changed during the run, or differ on a worker"
+            )
+        warm_up(job, env)
+        _local.job, _local.built = job, (env, make_team(job.team, env), Meter(env.game))
+    return _local.built
+
+
+def play(job: Job, starts: Mapping[int, Start]) -> tuple[list[Record], float]:
+    """Play episodes, given by their numbers. Also return the seconds that each took, on average."""
+    env, team, meter = _prepare(job)
+    began = time.perf_counter()
+    records = [meter.record(number, Episode(env, team, start).play()) for number, start in starts.items()]
+    return records, (time.perf_counter() - began) / len(records)

@@ -1,0 +1,1 @@
+"""Result folders, the measures of an episode, and statistics."""

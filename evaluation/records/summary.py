@@ -1,0 +1,192 @@
+"""Turns stored episodes into summary.json, from which every table and chart takes its numbers."""
+
+from __future__ import annotations
+
+import itertools
+import shlex
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evaluation.records import statistics
+from evaluation.records.manifest import FORMAT, Cell
+from evaluation.records.store import Folder, Played
+from evaluation.words import format_settings
+
+Summary = dict[str, Any]
+
+OUTCOMES = ("safe after target", "reached, then failed", "ran out of time", "failed before target", "error")
+SAFE, FAILED_AFTER, TIMED_OUT, FAILED_BEFORE, ERROR = range(len(OUTCOMES))
+RATES = {
+    "reached": "reached",
+    "safe_after_target": "safe after target",
+    "safe_among_reached": "safe among reached",
+}
+WORST = 3  # episodes listed for each cell
+MESSAGES = 5  # distinct errors listed for each cell
+
+_PAIRED = ("reached", "safe_after_target")
+_SPREAD = (
+    "time_to_target",
+    "failure_time",
+    "least_clearance",
+    "control_effort",
+    "iterations",
+    "interventions",
+)
+
+
+def outcomes(rows: NDArray[Any]) -> NDArray[np.int64]:
+    """Classify each agent's episode, as an index into OUTCOMES."""
+    safe, reached, failed = (rows[name] == 1 for name in ("safe_after_target", "reached", "failed"))
+    return np.select(
+        [rows["error"] != "", safe, reached, failed], [ERROR, SAFE, FAILED_AFTER, FAILED_BEFORE], TIMED_OUT
+    )
+
+
+def by_condition(results: list[Played]) -> Iterator[list[Played]]:
+    """Group the cells that differ in policy alone."""
+    return (list(group) for _, group in itertools.groupby(results, lambda played: played.cell.condition))
+
+
+def _columns(played: Played, agents: list[str]) -> NDArray[Any]:
+    return played.rows[:, [played.cell.agents.index(agent) for agent in agents]]
+
+
+def _all(played: Played, agents: list[str], measure: str) -> NDArray[np.bool_]:
+    return np.all(_columns(played, agents)[measure] == 1, axis=1)
+
+
+def _rates(played: Played, agents: list[str]) -> Summary:
+    reached, safe = (_all(played, agents, measure)[played.done] for measure in _PAIRED)
+    samples = (reached, safe, safe[reached])
+    return {name: statistics.rate(sample)._asdict() for name, sample in zip(RATES, samples, strict=True)}
+
+
+def _decision_time(played: Played, agents: list[str]) -> Summary | None:
+    counts = sum(
+        (played.decision_times[played.cell.agents.index(agent)] for agent in agents), Counter[float]()
+    )
+    if not counts:
+        return None
+    median, p99 = (statistics.percentile(counts, percent) for percent in (50, 99))
+    return {"count": counts.total(), "median": median, "p99": p99, "max": max(counts)}
+
+
+def _agent(played: Played, agent: str) -> Summary:
+    rows = _columns(played, [agent])[played.done, 0]
+    sound = rows[rows["error"] == ""]  # an episode that broke off would understate each measure
+    return {
+        **_rates(played, [agent]),
+        "causes": dict(Counter(rows["cause"][rows["failed"] == 1]).most_common()),
+        **{name: statistics.spread(sound[name]) for name in _SPREAD},
+        "decision_time_ms": _decision_time(played, [agent]),
+    }
+
+
+def replay_command(folder: Folder, cell: Cell, episode: int) -> str:
+    """Write the command that shows an episode again, from where the report was made."""
+    scenario = cell.scenario if cell.built_in else str(folder.path / cell.scenario_file)
+    words = ["reach-avoid", "watch", scenario, "--policies", cell.spec]
+    words += [
+        "--disturbance",
+        cell.disturbance,
+        "--seed",
+        str(folder.manifest.seed),
+        "--episode",
+        str(episode),
+    ]
+    words += [word for setting in format_settings(cell.options) for word in ("--set", setting)]
+    words += ["--starts", str(folder.path / cell.starts_file)] if cell.starts_file else []
+    return shlex.join(words)
+
+
+def _worst(folder: Folder, played: Played) -> Iterator[Summary]:
+    """List the episodes with the worst outcome for a member of the team, and then the least clearance."""
+    episodes, rows = np.flatnonzero(played.done), _columns(played, played.cell.team)[played.done]
+    kinds, clearance = outcomes(rows), np.nan_to_num(rows["least_clearance"], nan=np.inf)
+    members = np.lexsort((clearance, -kinds), axis=1)[:, 0]
+    chosen = np.arange(len(rows)), members
+    for at in np.lexsort((clearance[chosen], -kinds[chosen]))[:WORST]:
+        row = rows[at, members[at]]
+        yield {
+            "episode": int(episodes[at]),
+            "agent": played.cell.team[members[at]],
+            "outcome": OUTCOMES[kinds[at, members[at]]],
+            "cause": row["error"] or row["cause"],
+            **{
+                name: None if np.isnan(row[name]) else float(row[name])
+                for name in ("failure_time", "least_clearance")
+            },
+            "replay": replay_command(folder, played.cell, int(episodes[at])),
+        }
+
+
+def _errors(folder: Folder, played: Played) -> Iterator[Summary]:
+    episodes, messages = np.flatnonzero(played.done), played.rows["error"][played.done, 0]
+    for message, count in Counter(filter(None, messages)).most_common(MESSAGES):
+        first = int(episodes[np.argmax(messages == message)])
+        yield {"message": message, "episodes": count, "replay": replay_command(folder, played.cell, first)}
+
+
+def condition_of(cell: Cell) -> Summary:
+    """Give the entries that say under which condition a result was played."""
+    return {"scenario": cell.scenario, "disturbance": cell.disturbance, "sweep": cell.sweep}
+
+
+def _result(folder: Folder, played: Played) -> Summary:
+    cell = played.cell
+    return {
+        **condition_of(cell),
+        "policy": cell.policy,
+        "episodes": int(played.done.sum()),
+        "errors": int(np.count_nonzero(played.rows["error"][played.done, 0] != "")),
+        "team": {
+            "members": cell.team,
+            **_rates(played, cell.team),
+            "decision_time_ms": _decision_time(played, cell.team),
+        },
+        "agents": {agent: _agent(played, agent) for agent in cell.agents},
+        "error_messages": list(_errors(folder, played)),
+        "worst": list(_worst(folder, played)),
+    }
+
+
+def _differences(first: Played, second: Played, agents: list[str]) -> Summary:
+    shared = first.done & second.done
+    return {
+        name: statistics.paired(
+            _all(first, agents, name)[shared], _all(second, agents, name)[shared]
+        )._asdict()
+        for name in _PAIRED
+    }
+
+
+def _comparisons(group: list[Played]) -> Iterator[Summary]:
+    for first, second in itertools.combinations(group, 2):
+        if np.any(first.done & second.done):
+            yield {
+                **condition_of(first.cell),
+                "first": first.cell.policy,
+                "second": second.cell.policy,
+                "team": _differences(first, second, first.cell.team),
+                "agents": {agent: _differences(first, second, [agent]) for agent in first.cell.agents},
+            }
+
+
+def summarise(folder: Folder, results: list[Played]) -> Summary:
+    """Compute every statistic, over the episodes that have been played."""
+    manifest = folder.manifest
+    return {
+        "format": FORMAT,
+        "settings": manifest.settings.model_dump(),
+        "seed": manifest.seed,
+        "versions": manifest.versions,
+        "episodes_planned": manifest.episodes * len(results),
+        "episodes_played": sum(int(played.done.sum()) for played in results),
+        "results": [_result(folder, played) for played in results],
+        "comparisons": [pair for group in by_condition(results) for pair in _comparisons(group)],
+    }

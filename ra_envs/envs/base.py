@@ -1,0 +1,145 @@
+"""What the environments share: their options, and for those with one episode its record and its picture."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ra_envs.disturbances import Disturbance
+from ra_envs.scenarios import Source, UnknownOptionError, load_scenario
+from ra_envs.scenarios.scenario import Scenario
+from ra_envs.simulation.arrays import NOT_YET
+from ra_envs.simulation.trace import Trace
+from ra_envs.simulation.world import World
+from ra_solvers import Game, InputError, checks
+from ra_solvers.checks import Floats
+from ra_solvers.games.compiled.tables import FAILURE, TARGET
+
+if TYPE_CHECKING:
+    from ra_solvers import Plan
+
+RENDER_MODES = ["human", "rgb_array"]
+
+
+def open_scenario(scenario: Source, options: Mapping[str, Any], *own: str) -> Scenario:
+    """Load an environment's scenario. `own` are the options that the environment itself has taken."""
+    try:
+        return load_scenario(scenario, **options)
+    except UnknownOptionError as error:
+        raise UnknownOptionError(error.name, [*own, "disturbance", "reward", *error.valid]) from None
+
+
+def reset_options(options: Any, valid: Collection[str] = ("state", "horizon")) -> dict[str, Any]:
+    """Keep the options that `reset` knows. Others only warn, since PettingZoo's own tests pass one."""
+    if options is None:
+        return {}
+    if not isinstance(options, Mapping):
+        raise InputError(f"options is {options!r:.80}; expected a dict with any of {', '.join(valid)}")
+    for name in options.keys() - set(valid):
+        warnings.warn(f"ignoring an {checks.unknown('reset option', name, valid)}", stacklevel=3)
+    return {name: value for name, value in options.items() if name in valid}
+
+
+class HasWorld:
+    """The attributes of every environment."""
+
+    _world: World
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._world.scenario
+
+    @property
+    def game(self) -> Game:
+        return self._world.game
+
+    @property
+    def disturbance(self) -> Disturbance:
+        return self._world.disturbance
+
+    def feature_names(self, agent: str) -> tuple[str, ...]:
+        """Name the features with which an agent's observation begins."""
+        return self._world.feature_names(agent)
+
+    def _require_reset(self, what: str) -> None:
+        if not self._world.started:
+            raise InputError(f"{what} was called before reset; call reset first")
+
+
+class OneEpisode(HasWorld):
+    """Base of the environments that play one episode at a time."""
+
+    metadata: dict[str, Any]
+    render_mode: str | None
+
+    def _open(self, scenario: Scenario, render_mode: str | None, **settings: Any) -> None:
+        if render_mode is not None and render_mode not in RENDER_MODES:
+            raise checks.unknown("render_mode", render_mode, RENDER_MODES)
+        self._world = World(scenario, record=True, **settings)
+        self.render_mode = render_mode
+        rate = 1 / scenario.game.dt
+        self.metadata = self.metadata | {"name": scenario.name, "render_fps": rate if rate % 1 else int(rate)}
+        self._plans: dict[str, Plan] = {}
+        self._view: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_view": None}  # a copy opens its own when it first draws
+
+    def state(self) -> Floats:
+        """Return the true joint state, shape (n,)."""
+        self._require_reset("state")
+        return self._world.states[0].copy()
+
+    def trace(self) -> Trace:
+        """Return the episode so far."""
+        self._require_reset("trace")
+        world, game = self._world, self.game
+        rows = world.log[: world.steps[0] + 1].copy()
+        states, controls, margins = np.split(rows, np.cumsum([game.state_size, game.control_size]), axis=1)
+
+        def happened(field: str) -> dict[str, int]:
+            pairs = zip(game.agents, world.outcomes[field][:, 0].tolist(), strict=True)
+            return {agent: value for agent, value in pairs if value != NOT_YET}
+
+        return Trace(
+            states=np.ascontiguousarray(states),
+            controls=np.ascontiguousarray(controls[1:]),
+            target=np.ascontiguousarray(margins[:, TARGET::2].T),
+            failure=np.ascontiguousarray(margins[:, FAILURE::2].T),
+            reached_at=happened("reached_at"),
+            failed_at=happened("failed_at"),
+            causes={agent: world.causes[cause] for agent, cause in happened("cause").items()},
+            horizon=int(world.episodes["horizon"][0]),
+        )
+
+    def show_plan(self, agent: str, plan: Plan | None) -> None:
+        """Draw an agent's plan in the frames from now until the next reset; None removes it."""
+        self.game.index(agent)
+        if plan is None:
+            self._plans.pop(agent, None)
+        elif np.shape(getattr(plan, "states", ()))[1:] != (self.game.state_size,):
+            raise InputError(f"the plan is {plan!r:.80}; expected a Plan of {self.game.name}, or None")
+        else:
+            self._plans[agent] = plan
+
+    def render(self) -> Any:
+        """Draw the episode: in a window, or as an array of shape (height, width, 3)."""
+        if self.render_mode is None:
+            warnings.warn("nothing is drawn without render_mode='human' or 'rgb_array'", stacklevel=2)
+            return None
+        self._require_reset("render")
+        if self._view is None:
+            from ra_envs.rendering import View
+
+            self._view = View(self.scenario, self.render_mode)
+        frame = self._view.draw(self.trace(), self._plans)
+        return frame if self.render_mode == "rgb_array" else None
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._view is not None:
+            self._view.close()
+            self._view = None

@@ -1,0 +1,131 @@
+"""The PettingZoo environments, in which every agent acts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+from pettingzoo import ParallelEnv
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+
+from ra_envs.disturbances import DisturbanceLike
+from ra_envs.envs.base import RENDER_MODES, OneEpisode, open_scenario, reset_options
+from ra_envs.scenarios import Source
+from ra_envs.simulation.world import Reward
+from ra_solvers import InputError, checks
+
+ByAgent = dict[str, Any]
+
+
+class ReachAvoidParallelEnv(OneEpisode, ParallelEnv):
+    """All agents act at once. See `ra_envs.parallel_env` for the arguments."""
+
+    metadata = {"render_modes": RENDER_MODES, "is_parallelizable": True}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: Source,
+        *,
+        disturbance: DisturbanceLike | None = None,
+        reward: Reward = "shaped",
+        render_mode: str | None = None,
+        max_cycles: int | None = None,
+        **options: Any,
+    ) -> None:
+        if max_cycles is not None and options.setdefault("horizon", max_cycles) != max_cycles:
+            raise InputError("max_cycles is PettingZoo's name for horizon; give only one of them")
+        loaded = open_scenario(scenario, options, "render_mode", "max_cycles")
+        self._open(loaded, render_mode, disturbance=disturbance, reward=reward)
+        self.possible_agents = list(self.game.agents)
+        self.agents: list[str] = []
+        self.observation_spaces = {agent: self._world.observation_space() for agent in self.possible_agents}
+        self.action_spaces = {agent: self._world.action_space(agent) for agent in self.possible_agents}
+        self.state_space = Box(
+            -checks.MAX_MAGNITUDE, checks.MAX_MAGNITUDE, (self.game.state_size,), np.float64
+        )
+        self._players = {agent: player for player, agent in enumerate(self.possible_agents)}
+
+    def observation_space(self, agent: str) -> Box:
+        self.game.index(agent)
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Box:
+        self.game.index(agent)
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: Mapping[str, Any] | None = None
+    ) -> tuple[ByAgent, ByAgent]:
+        """Begin an episode, at `options["state"]` and with `options["horizon"]` where they are given."""
+        world = self._world
+        world.reset(seed, **reset_options(options))
+        self.agents = list(self._players)
+        self._plans.clear()
+        if self.render_mode == "human":
+            self.render()
+        observations = {agent: world.observations[i, 0].copy() for agent, i in self._players.items()}
+        return observations, {agent: world.report(i)[-1] for agent, i in self._players.items()}
+
+    def step(self, actions: Mapping[str, ArrayLike]) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        """Take an action for each of `agents`. Actions of agents that have left the episode are ignored."""
+        world, acting = self._world, self.agents
+        self.require_running()
+        if not isinstance(actions, Mapping):
+            raise InputError(f"actions is {actions!r:.80}; expected a dict with the keys {', '.join(acting)}")
+        for agent in actions:
+            if agent not in self._players:
+                raise checks.unknown("agent", agent, self._players)
+        for agent in acting:
+            if agent not in actions:
+                raise InputError(
+                    f"the action of {agent} is missing; expected one for each of {', '.join(acting)}"
+                )
+            player = self._players[agent]
+            world.actions[0, world.action_slices[player]] = world.check_action(player, actions[agent], False)
+        world.step()
+        observations, rewards, terminations, truncations, infos = {}, {}, {}, {}, {}
+        for agent in acting:
+            player = self._players[agent]
+            observations[agent] = world.observations[player, 0].copy()
+            rewards[agent], terminations[agent], truncations[agent], infos[agent] = world.report(player)
+        self.agents = [agent for agent in acting if not (terminations[agent] or truncations[agent])]
+        if self.render_mode == "human":
+            self.render()
+        return observations, rewards, terminations, truncations, infos
+
+    def require_running(self) -> None:
+        """Refuse a step before the first reset or after the end."""
+        self._require_reset("step")
+        if not self.agents:
+            raise InputError("step was called after the episode ended; call reset to begin another")
+
+
+class ReachAvoidAECEnv(parallel_to_aec_wrapper):
+    """Agents act in turn, and the world moves once all have. It has the parallel form's attributes."""
+
+    env: ReachAvoidParallelEnv
+    _FORWARDED = ("game", "scenario", "disturbance", "feature_names", "trace", "show_plan")
+
+    def __getattr__(self, name: str) -> Any:
+        if name in self._FORWARDED:
+            return getattr(self.env, name)
+        if name in ("agents", "agent_selection", "rewards", "terminations", "truncations", "infos"):
+            raise AttributeError(f"{name} does not exist before reset; call reset first")
+        raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+
+    def step(self, action: ArrayLike | None) -> None:
+        """Take the action of `agent_selection`, which is None once that agent's episode has ended."""
+        if not getattr(self, "agents", None):
+            self.env.require_running()
+        agent = self.agent_selection
+        if self.terminations[agent] or self.truncations[agent]:
+            if action is not None:
+                raise InputError(f"the episode of {agent} has ended; expected None as its action")
+        else:
+            # Checked now: at the end of the round, the agent that gave it could no longer be asked again.
+            action = self.env._world.check_action(self.game.index(agent), action, False)
+            action = checks.finite_array(f"{agent}'s action", action, (-1,))
+        super().step(action)

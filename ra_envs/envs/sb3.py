@@ -1,0 +1,114 @@
+"""A Stable-Baselines3 `VecEnv` on the compiled world. It needs the extra `train`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from ra_envs.disturbances import DisturbanceLike
+from ra_envs.envs.base import reset_options
+from ra_envs.envs.batch import ManyEpisodes
+from ra_envs.envs.others import DEFAULT
+from ra_envs.scenarios import Source
+from ra_envs.scenarios.starts import MAX_SEED, check_seed
+from ra_envs.simulation.world import Reward
+
+
+class ReachAvoidVecEnv(ManyEpisodes, VecEnv):
+    """Copies of `ReachAvoidEnv`, with its arguments, that begin anew within the step that ends them.
+
+    To train several agents, make one for each role, with the other roles' models as `others`, and let them
+    learn in turns. The policies in `others` receive batches.
+
+    Args:
+        seed: Of the first reset; copy i takes seed + i. A model's own seed replaces it.
+    """
+
+    render_mode = None
+
+    def __init__(
+        self,
+        scenario: Source,
+        num_envs: int = 1,
+        *,
+        agent: str | None = None,
+        others: Any = DEFAULT,
+        disturbance: DisturbanceLike | None = None,
+        reward: Reward = "shaped",
+        seed: int | None = None,
+        **options: Any,
+    ) -> None:
+        self._open(scenario, options, num_envs, agent, others, disturbance=disturbance, reward=reward)
+        world = self._world
+        self.num_envs = world.count  # the base class asks for attributes before it sets this
+        VecEnv.__init__(self, world.count, world.observation_space(), world.action_space(self.agent))
+        self._actions: Any = None
+        if seed is not None:
+            self.seed(seed)
+
+    def seed(self, seed: int | None = None) -> Any:
+        """Choose the seeds of the next reset."""
+        seeds = super().seed(None if seed is None else check_seed(seed))
+        self._seeds = [None if each is None else each & MAX_SEED for each in seeds]
+        return self._seeds
+
+    def reset(self) -> Any:
+        """Begin an episode in every copy, with the seeds and options that have been set."""
+        world, seeds, options = self._world, self._seeds, self._options
+        self._reset_seeds()
+        self._reset_options()
+        if any(options):
+            if not world.started:
+                world.reset()
+            owners = np.array([id(each) for each in options])  # one dict often serves every copy
+            for key, each in {id(each): each for each in options}.items():
+                world.reset(seeds, where=owners == key, **reset_options(each))
+        else:
+            world.reset(seeds)
+        self._others.reset(seeds[0] is not None)
+        self.reset_infos = [world.report(self._player, w)[-1] for w in range(self.num_envs)]
+        return world.observations[self._player].copy()
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        world, player = self._world, self._player
+        self._require_reset("step")
+        self._others.act(player, self._actions)
+        world.step()
+        outcomes, infos = world.outcomes[player], []
+        rewards, ended = outcomes["reward"].astype(np.float32), outcomes["terminated"] | outcomes["truncated"]
+        for w in range(self.num_envs):
+            _, terminated, truncated, info = world.report(player, w)
+            info["TimeLimit.truncated"] = truncated
+            if terminated or truncated:
+                info["terminal_observation"] = world.observations[player, w].copy()
+            infos.append(info)
+        if ended.any():
+            world.reset(where=ended)
+            for w in np.flatnonzero(ended).tolist():
+                self.reset_infos[w] = world.report(player, w)[-1]
+        return world.observations[player].copy(), rewards, ended, infos
+
+    def close(self) -> None:
+        """Do nothing: there is no window or process to release."""
+
+    # The copies are rows of one object, so each has its attributes.
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        setattr(self, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        result = getattr(self, method_name)(*args, **kwargs)
+        return [result for _ in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]

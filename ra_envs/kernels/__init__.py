@@ -1,1 +1,0 @@
-"""The compiled world. Nothing here is public, checks its input or allocates memory."""

@@ -1,0 +1,1 @@
+"""Episodes as plain arrays: the compiled step, disturbances in action, observations and rewards."""

@@ -1,0 +1,105 @@
+"""Disturbances as plain data, and their action on one world.
+
+Each disturbance becomes a row for every state entry, control or body that it acts on.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ra_envs.draws import EPISODE_NOISE, STEP_NOISE, branch, normal, stream, uniform
+from ra_envs.simulation.arrays import Worlds
+from ra_solvers.checks import Floats
+from ra_solvers.games.compiled.margins import Columns, clause_depth, differentiate, in_force
+from ra_solvers.games.compiled.tables import BOUND, FAILURE, FAR, Records, Tables, record
+from ra_solvers.kernels.jit import compiled, inlined
+
+# What a row does to the state entry, control or body `index`:
+GAUSSIAN = 0  # adds normal noise of deviation `size` times the body's speed to the entry
+UNIFORM = 1  # adds noise within +-`size` to the entry
+DRIFT = 2  # adds `size` to the entry
+SHOVE = 3  # moves the position by `size` along `angle` (NaN: drawn) on the way to step `step` (-1: drawn)
+WORST = 4  # moves the position by `size` toward the nearest failure
+JITTER = 5  # adds normal noise of deviation `size` to the control
+LAG = 6  # holds the control back by `step` steps
+BLUR = 7  # adds normal noise of deviation `size` to the entry as it is observed
+STRETCH = 8  # multiplies the body's wheelbase by `size`
+
+EFFECT = record("kind body index step channel", "size angle")
+
+
+@inlined
+def _step_key(episode: Any, step: int) -> np.uint64:
+    return branch(stream(episode.seed, episode.number, STEP_NOISE), step)
+
+
+@compiled
+def add_noise(effects: Records, kind: int, episode: Any, step: int, stopped: int, values: Floats) -> None:
+    """Apply the rows of one kind, JITTER to a joint control or BLUR to a joint state."""
+    key = _step_key(episode, step)
+    for k in range(len(effects)):
+        effect = effects[k]
+        if effect.kind == kind and not stopped >> effect.body & 1:
+            values[effect.index] += effect.size * normal(key, effect.channel)
+
+
+@inlined
+def _speed(game: Tables, body: Any, before: Floats, after: Floats) -> float:
+    """Find a body's speed at the start of an undisturbed step. A pedestrian's is that of its control."""
+    if body.speed >= 0:
+        return abs(before[body.speed])
+    x, y = body.state, body.state + 1
+    return math.hypot(after[x] - before[x], after[y] - before[y]) / game.dt
+
+
+@compiled
+def _toward_failure(game: Tables, at: Columns, w: int, player: int, scratch: Floats) -> tuple[float, float]:
+    """Find the direction in which a player's position most deepens its closest failure in the plane."""
+    x = game.bodies[player].state
+    closest, east, north = -FAR, 0.0, 0.0
+    for k in range(game.margins[player, FAILURE].first, game.margins[player, FAILURE].stop):
+        depth, p = clause_depth(game.clauses[k], at.depths, w)
+        if p < 0 or depth <= closest or not in_force(game.clauses[k], at.steps[w], at.stopped[w]):
+            continue
+        if game.pieces[p].kind == BOUND and not x <= game.pieces[p].point <= x + 1:
+            continue
+        scratch[0, x] = scratch[0, x + 1] = 0.0
+        differentiate(game, at, w, p, scratch[0], scratch[1])
+        length = math.hypot(scratch[0, x], scratch[0, x + 1])
+        if length > 0.0:
+            closest, east, north = depth, scratch[0, x] / length, scratch[0, x + 1] / length
+    return east, north
+
+
+@compiled
+def disturb(game: Tables, effects: Records, at: Columns, worlds: Worlds, w: int, after: Floats) -> None:
+    """Disturb `after`, the state to which world `w` is stepping from the one measured in `at`."""
+    episode, step, undisturbed = worlds.episodes[w], at.steps[w], worlds.scratch[2]
+    key = _step_key(episode, step)
+    for entry in range(len(after)):
+        undisturbed[entry] = after[entry]
+    for k in range(len(effects)):
+        effect = effects[k]
+        if at.stopped[w] >> effect.body & 1:
+            continue
+        if effect.kind == GAUSSIAN:
+            speed = _speed(game, game.bodies[effect.body], at.states[w], undisturbed)
+            after[effect.index] += effect.size * speed * normal(key, effect.channel)
+        elif effect.kind == UNIFORM:
+            after[effect.index] += effect.size * (2.0 * uniform(key, effect.channel) - 1.0)
+        elif effect.kind == DRIFT:
+            after[effect.index] += effect.size
+        elif effect.kind == SHOVE:
+            draws = branch(stream(episode.seed, episode.number, EPISODE_NOISE), effect.channel)
+            when = effect.step if effect.step >= 0 else 1 + int(uniform(draws, 0) * (episode.horizon // 2))
+            if step + 1 == when:
+                angle = 2.0 * math.pi * uniform(draws, 1) if math.isnan(effect.angle) else effect.angle
+                after[effect.index] += effect.size * math.cos(angle)
+                after[effect.index + 1] += effect.size * math.sin(angle)
+        elif effect.kind == WORST:
+            east, north = _toward_failure(game, at, w, effect.body, worlds.scratch)
+            after[effect.index] += effect.size * east
+            after[effect.index + 1] += effect.size * north

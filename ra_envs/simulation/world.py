@@ -1,0 +1,325 @@
+"""The core of every environment: B episodes of one scenario, stepped together in compiled code."""
+
+from __future__ import annotations
+
+import itertools
+import secrets
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike, NDArray
+
+from ra_envs.disturbances import DisturbanceLike, parse_disturbance
+from ra_envs.scenarios.scenario import Scenario
+from ra_envs.scenarios.starts import MAX_SEED, check_seed, is_nested, no_room
+from ra_envs.simulation import arrays as tables
+from ra_envs.simulation import effects, features, rewards
+from ra_envs.simulation.observations import blur, observe
+from ra_envs.simulation.tick import BAD_ACTION, DONE, ENDED, Rules, tick
+from ra_solvers import InputError, checks
+from ra_solvers.checks import MAX_HORIZON, MAX_MAGNITUDE, Floats
+from ra_solvers.games.compiled.margins import make_columns
+from ra_solvers.games.situation import situation_size
+
+MAX_WORLDS = 2**20
+MAX_BYTES = 8e9  # of all worlds' arrays
+REWARDS = {"shaped": rewards.SHAPED, "sparse": rewards.SPARSE}
+Flags = NDArray[np.bool_]
+
+
+class Transition(NamedTuple):
+    """One agent's step, as a reward function of your own receives it."""
+
+    agent: str
+    state: Floats  # (n,), the true joint state before the step
+    action: Floats  # as the agent gave it
+    next_state: Floats
+    step: int  # of `next_state`
+    info: dict[str, Any]  # as the step returns it
+    reached_now: bool  # for the first time
+
+
+Reward = str | Callable[[Transition], float]
+
+
+class World:
+    """B episodes as plain arrays, for training loops that want no dictionaries and all agents at once.
+
+    The arrays are overwritten by each call; copy what you keep. Nothing resets by itself.
+
+    Args:
+        scenario: From `load_scenario`.
+        count: B.
+        disturbance: By default the scenario's own.
+        reward: "shaped", "sparse", or a function of a `Transition`.
+        record: Keep a log of the first episode's steps.
+
+    Attributes:
+        observations: Shape (N, B, size).
+        outcomes: Records of shape (N, B), with the fields of `kernels.tables.OUTCOME`.
+        episodes: Records of shape (B,). A reset without a seed plays the episode after `number`.
+        action_slices: Each player's columns of a joint action.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        count: int = 1,
+        *,
+        disturbance: DisturbanceLike | None = None,
+        reward: Reward = "shaped",
+        record: bool = False,
+    ) -> None:
+        self.scenario, self.game = scenario, scenario.game
+        self.count = checks.whole_number("num_envs", count, 1, MAX_WORLDS)
+        self.disturbance = scenario.disturbance if disturbance is None else parse_disturbance(disturbance)
+        if not callable(reward) and not (isinstance(reward, str) and reward in REWARDS):
+            raise InputError(f"{checks.unknown('reward', reward, REWARDS)}, or a function of a Transition")
+        self.reward = reward
+        self.causes = (*self.game.causes, "diverged", "")  # DIVERGED and NOT_YET count from the end
+        sizes = (len(self.game.action_controls(agent)) for agent in self.game.agents)
+        ends = itertools.accumulate(sizes, initial=0)
+        self.action_slices = tuple(itertools.starmap(slice, itertools.pairwise(ends)))
+        self.feature_count = len(self.feature_names(self.game.agents[0]))
+        self.started = False
+        self._rules = self._make_rules()
+        self._sights = features.make_sights(self.game)
+        self._allocate(record)
+        self._connect()
+
+    def _make_rules(self) -> Rules:
+        game, rows = self.game, self.disturbance.lower(self.game)
+        routes = np.zeros(game.control_size, tables.ROUTE)
+        for player, columns in enumerate(self.action_slices):
+            for column, k in enumerate(game.action_controls(game.agents[player]), columns.start):
+                routes["own" if game.tables.controls["body"][k] == player else "heir"][k] = column
+        lags = rows[rows["kind"] == effects.LAG]
+        np.add.at(routes["lag"], lags["index"], lags["step"])
+        kind = rewards.SPARSE if callable(self.reward) else REWARDS[self.reward]
+        return Rules(rows, routes, kind)
+
+    def _allocate(self, record: bool) -> None:
+        game, count = self.game, self.count
+        players, n, m = len(game.players), game.state_size, game.control_size
+        size, ring = self.feature_count + situation_size(game), int(self._rules.routes["lag"].max()) + 1
+        each = 8 * (2 * len(game.tables.pieces) + ring * m + players * size)
+        if count * each > MAX_BYTES:
+            raise InputError(f"num_envs is {count}; {game.name} allows at most {int(MAX_BYTES / each)}")
+        self._at = make_columns(game.tables, count)
+        self.observations = np.zeros((players, count, size), np.float32)
+        self._worlds = tables.Worlds(
+            episodes=np.zeros(count, tables.EPISODE),
+            outcomes=np.zeros((players, count), tables.OUTCOME),
+            actions=np.zeros((count, self.action_slices[-1].stop)),
+            controls=np.zeros((count, m)),
+            queue=np.zeros((count, ring, m)),
+            previous=np.zeros((count, n)),
+            log=np.zeros((MAX_HORIZON + 1 if record else 0, n + m + 2 * players)),
+            scratch=np.zeros((4, n)),
+        )
+
+    def _connect(self) -> None:
+        """Make what a copy must make anew: views, and tables that hold the addresses of users' functions."""
+        bodies, rows = self.game.tables.bodies.copy(), self._rules.effects
+        stretches = rows[rows["kind"] == effects.STRETCH]
+        np.multiply.at(bodies["wheelbase"], stretches["index"], stretches["size"])
+        true_game = self.game.tables._replace(bodies=bodies)
+        self.states, self.steps = self._at.states, self._at.steps
+        self.episodes, self.outcomes = self._worlds.episodes, self._worlds.outcomes
+        self.actions, self.controls, self.log = self._worlds.actions, self._worlds.controls, self._worlds.log
+        blurred = effects.BLUR in rows["kind"]
+        seen = make_columns(true_game, self.count) if blurred else self._at
+        work = (features.make_table(self.game), self._worlds.scratch)
+        self._calls = (  # the arguments of `tick`, `blur` and `observe`
+            (true_game, self._rules, self.scenario.starts, self._at, self._worlds),
+            (true_game, rows, self.episodes, self._at, seen) if blurred else (),
+            (true_game, self._sights, self.episodes, seen, *work, self.observations),
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {key: value for key, value in vars(self).items() if key not in ("_calls", "log")}
+        return state | {"_worlds": self._worlds._replace(log=self.log[: self.steps[0] + 1])}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Copied, since arrays that arrive from another process can be read-only.
+        copies = {name: state[name]._make(map(np.array, state[name])) for name in ("_at", "_worlds")}
+        vars(self).update(state | copies, observations=np.array(state["observations"]))
+        if rows := len(self._worlds.log):
+            log = np.pad(self._worlds.log, ((0, MAX_HORIZON + 1 - rows), (0, 0)))
+            self._worlds = self._worlds._replace(log=log)
+        self._connect()
+
+    def feature_names(self, agent: str) -> tuple[str, ...]:
+        """Name the features with which an agent's observation begins."""
+        self.game.index(agent)
+        return features.feature_names(self.game, agent)
+
+    def observation_space(self) -> Box:
+        """Make the space of any agent's observations."""
+        sizes = (self.feature_count, self.game.state_size, 2, 2 * len(self.game.players))
+        low = np.repeat(np.float32([-features.BOUND, -MAX_MAGNITUDE, 0, 0]), sizes)  # type: ignore[arg-type]
+        high = np.repeat(np.float32([features.BOUND, MAX_MAGNITUDE, MAX_HORIZON, 1]), sizes)  # type: ignore[arg-type]
+        return Box(low, high, dtype=np.float32)
+
+    def action_space(self, agent: str) -> Box:
+        """Make the space of an agent's actions."""
+        return Box(-1.0, 1.0, (len(self.game.action_controls(agent)),), np.float32)
+
+    def reset(
+        self,
+        seed: int | Sequence[int | None] | None = None,
+        *,
+        where: ArrayLike | None = None,
+        state: ArrayLike | None = None,
+        horizon: int | None = None,
+    ) -> None:
+        """Begin new episodes.
+
+        Args:
+            seed: World i takes seed + i, or its own from a sequence. Without one it plays its seed's next.
+            where: Which worlds begin, shape (B,); by default all.
+            state: A joint state for all, or one for each, in place of random starts.
+            horizon: In place of the scenario's.
+        """
+        chosen = slice(None) if where is None else self._check_mask(where)
+        seeds = self._seeds(seed)
+        states = None if state is None else self._check_states(state)
+        if horizon is not None:
+            horizon = checks.whole_number("horizon", horizon, 1, MAX_HORIZON)
+        episodes = self.episodes
+        episodes["order"] = tables.HOLD
+        episodes["order"][chosen] = tables.DRAW if states is None else tables.PLACE
+        episodes["fixed_horizon"][chosen] = horizon or (0 if states is None else self.scenario.horizon)
+        if seeds is not None:
+            seeded = (seeds >= 0) & (episodes["order"] != tables.HOLD)
+            episodes["seed"][seeded], episodes["number"][seeded] = seeds[seeded], -1
+        if states is not None:
+            self.states[chosen] = states[chosen]
+        self.actions.fill(0.0)
+        self.started = True
+        self._tick()
+
+    def _check_mask(self, where: ArrayLike) -> Flags:
+        mask = np.asarray(where)
+        if mask.dtype != bool or mask.shape != (self.count,):
+            raise InputError(
+                f"the mask is {mask.dtype} of shape {mask.shape}; expected {self.count} booleans"
+            )
+        if not self.started and not mask.all():
+            raise InputError("some environments have never been reset; the first reset must take them all")
+        return mask
+
+    def _check_states(self, state: Any) -> Floats:
+        if self.count > 1 and is_nested(state):
+            if len(state) != self.count:
+                raise InputError(f"there are {len(state)} states; expected one, or {self.count}")
+            return np.array([self.game.check_state(row, f"state {i}") for i, row in enumerate(state)])
+        return np.broadcast_to(self.game.check_state(state), self.states.shape)
+
+    def _seeds(self, seed: Any) -> NDArray[np.int64] | None:
+        """List each world's new seed, or -1 where it keeps its own."""
+        if seed is None and self.started:
+            return None
+        if isinstance(seed, list | tuple | range | np.ndarray) and np.ndim(seed):
+            if len(seed) != self.count:
+                raise InputError(f"there are {len(seed)} seeds; expected one, or {self.count}")
+            missing = (-1 if self.started else secrets.randbits(63) for _ in seed)
+            return np.array([next(missing) if each is None else check_seed(each) for each in seed], np.int64)
+        first = secrets.randbits(63) if seed is None else check_seed(seed)
+        return (np.arange(self.count, dtype=np.int64) + first) & MAX_SEED
+
+    def check_action(self, player: int, action: Any, batched: bool) -> NDArray[Any]:
+        """Check the type and shape of a player's action, or of its action in each world."""
+        columns = self.action_slices[player]
+        shape = (self.count, columns.stop - columns.start) if batched else (columns.stop - columns.start,)
+        try:
+            array = np.asarray(action)
+        except (TypeError, ValueError):
+            array = np.array(None)
+        if array.shape != shape or array.dtype.kind not in "fiu":
+            found = f"has shape {array.shape}" if array.dtype.kind in "fiu" else f"is {action!r:.80}"
+            raise InputError(
+                f"{self.game.agents[player]}'s action {found}; expected numbers of shape {shape}"
+            )
+        return array
+
+    def step(self, actions: ArrayLike | None = None, *, restart: Flags | None = None) -> None:
+        """Advance every world. One that is past its end must be reset first, or be in `restart`.
+
+        Args:
+            actions: The agents' actions side by side, shape (B, A); by default those in `self.actions`.
+            restart: Worlds that begin their next episode instead, shape (B,).
+        """
+        if not self.started:
+            raise InputError("step was called before reset; call reset first")
+        if actions is not None:
+            self.actions[:] = checks.finite_array("actions", actions, self.actions.shape)
+        if restart is not None:
+            self.episodes["order"] = restart * tables.DRAW
+        self._tick()
+        if callable(self.reward):
+            self._call_reward(self.reward)
+
+    def _tick(self) -> None:
+        ticking, blurring, observing = self._calls
+        result = tick(*ticking)
+        if result == DONE:
+            if blurring:
+                blur(*blurring)
+            observe(*observing)
+            return
+        self.episodes["order"] = tables.ADVANCE
+        if result == BAD_ACTION:
+            self.refuse_bad_actions()
+        if result == ENDED:
+            raise InputError("an episode is past its horizon; reset it before the next step")
+        self.started = False
+        raise no_room(self.game, result)
+
+    def refuse_bad_actions(self) -> None:
+        """Name the first of `self.actions` that is not finite, if there is one."""
+        if np.isfinite(self.actions).all():
+            return
+        world, column = np.argwhere(~np.isfinite(self.actions))[0].tolist()
+        player = next(i for i, columns in enumerate(self.action_slices) if column < columns.stop)
+        action = self.actions[world, self.action_slices[player]].tolist()
+        self.actions.fill(0.0)
+        place = f" in environment {world}" if self.count > 1 else ""
+        raise InputError(
+            f"{self.game.agents[player]}'s action{place} is {action}; expected finite numbers, not NaN or inf"
+        )
+
+    def _call_reward(self, function: Callable[[Transition], float]) -> None:
+        rewarded, failed_at = self.outcomes["reward"], self.outcomes["failed_at"]
+        playing = (self.steps > 0) & ((failed_at == tables.NOT_YET) | (self.outcomes["cost"] > 0))
+        first = self.outcomes["reached"] & (np.maximum(self.outcomes["reached_at"], 1) == self.steps)
+        for player, w in np.argwhere(playing).tolist():
+            transition = Transition(
+                agent=self.game.agents[player],
+                state=self._worlds.previous[w].copy(),
+                action=self.actions[w, self.action_slices[player]].copy(),
+                next_state=self.states[w].copy(),
+                step=int(self.steps[w]),
+                info=self.report(player, w)[-1],
+                reached_now=bool(first[player, w]),
+            )
+            value = function(transition)
+            value = float(value) if isinstance(value, bool | np.bool_) else value
+            rewarded[player, w] = checks.real_number("the reward function's result", value)
+
+    def report(self, player: int, w: int = 0) -> tuple[float, bool, bool, dict[str, Any]]:
+        """Give one player's reward, terminated, truncated and info in one world, as Python values."""
+        reward, target, failure, cost, cause, _, _, reached, success, terminated, truncated = (
+            self.outcomes.item(player, w)
+        )
+        info = {
+            "target_margin": target,
+            "failure_margin": failure,
+            "reached": reached,
+            "cause": self.causes[cause],
+            "cost": cost,
+            "is_success": success,
+        }
+        return reward, terminated, truncated, info

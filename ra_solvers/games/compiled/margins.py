@@ -1,0 +1,243 @@
+"""Exact target and failure margins for many joint states at once, and their derivatives.
+
+Each state is a *column*: a step of a trajectory, or one world of a vector environment. Loops run over
+columns innermost, so that the processor handles several at a time.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ra_solvers.checks import Floats
+from ra_solvers.games.compiled.dynamics import COS, DIFFERENCE, SIN
+from ra_solvers.games.compiled.tables import BOUND, BOX, CUSTOM_MARGIN, DISK, FAR, PAIR, PLANE, Tables
+from ra_solvers.kernels.foreign import call_margin
+from ra_solvers.kernels.jit import compiled, inlined
+
+NEAREST = 1e-9  # m; closer than this, a distance has no direction
+
+
+class Columns(NamedTuple):
+    """Joint states to be judged, and what `measure` finds. The caller fills the first four fields."""
+
+    states: Floats  # (C, n)
+    trig: Floats  # (C, N, 3), from `dynamics.orient`
+    steps: NDArray[np.int64]  # (C,) steps since the episode began
+    stopped: NDArray[np.int64]  # (C,) bit masks of the bodies that have stopped
+    points: Floats  # (points, 2, C)
+    depths: Floats  # (pieces + 1, C); the last row is spare
+    margins: Floats  # (N, 2, C), indexed by player and TARGET or FAILURE
+
+
+def make_columns(game: Tables, count: int) -> Columns:
+    """Allocate room for `count` columns."""
+    players = len(game.bodies)
+    return Columns(
+        states=np.zeros((count, len(game.trust))),
+        trig=np.zeros((count, players, 3)),
+        steps=np.zeros(count, np.int64),
+        stopped=np.zeros(count, np.int64),
+        points=np.zeros((len(game.points), 2, count)),
+        depths=np.zeros((len(game.pieces) + 1, count)),
+        margins=np.zeros((players, 2, count)),
+    )
+
+
+@inlined
+def larger(a: float, b: float) -> float:
+    """`max` in a form that vectorises."""
+    return a if a > b else b
+
+
+@inlined
+def smaller(a: float, b: float) -> float:
+    """`min` in a form that vectorises."""
+    return a if a < b else b
+
+
+@inlined
+def _locate_points(game: Tables, at: Columns, count: int) -> None:
+    for p in range(len(game.points)):
+        body, ahead = game.points[p].body, game.points[p].ahead
+        entry = game.bodies[body].state
+        for c in range(count):
+            at.points[p, 0, c] = at.states[c, entry] + ahead * at.trig[c, body, COS]
+            at.points[p, 1, c] = at.states[c, entry + 1] + ahead * at.trig[c, body, SIN]
+
+
+@inlined
+def _measure_piece(piece: Any, at: Columns, count: int, depth: Floats) -> None:
+    kind, sign, reach, steps = piece.kind, piece.sign, piece.reach, at.steps
+    if kind == BOUND:
+        entry = piece.point
+        for c in range(count):
+            depth[c] = sign * (at.states[c, entry] - reach)
+        return
+    if kind == CUSTOM_MARGIN:
+        for c in range(count):
+            value = sign * (call_margin(piece.function, at.states[c], steps[c]) + reach)
+            depth[c] = FAR if math.isnan(value) else larger(-FAR, smaller(value, FAR))  # NaN is never safe
+        return
+    xs, ys = at.points[piece.point, 0], at.points[piece.point, 1]
+    x, y, x2, y2, dx, dy = piece.x, piece.y, piece.x2, piece.y2, piece.dx, piece.dy
+    if kind == PAIR:
+        other_xs, other_ys = at.points[piece.other, 0], at.points[piece.other, 1]
+        for c in range(count):
+            east, north = xs[c] - other_xs[c], ys[c] - other_ys[c]
+            depth[c] = sign * (reach - math.sqrt(east * east + north * north))
+    elif kind == DISK:
+        for c in range(count):
+            east, north = xs[c] - dx * steps[c] - x, ys[c] - dy * steps[c] - y
+            depth[c] = sign * (reach - math.sqrt(east * east + north * north))
+    elif kind == PLANE:
+        for c in range(count):
+            depth[c] = sign * (reach + (xs[c] - dx * steps[c] - x) * x2 + (ys[c] - dy * steps[c] - y) * y2)
+    else:
+        for c in range(count):
+            px, py = xs[c] - dx * steps[c], ys[c] - dy * steps[c]
+            gap_x, gap_y = larger(x - px, px - x2), larger(y - py, py - y2)
+            out_x, out_y = larger(gap_x, 0.0), larger(gap_y, 0.0)
+            distance = math.sqrt(out_x * out_x + out_y * out_y) + smaller(larger(gap_x, gap_y), 0.0)
+            depth[c] = sign * (reach - distance)
+
+
+@inlined
+def in_force(clause: Any, step: int, stopped: int) -> bool:
+    """Tell whether a clause counts. A stopped body is an obstacle and nothing more."""
+    return (clause.begin <= step) & (step <= clause.end) & (stopped & clause.bodies != clause.bodies)
+
+
+@inlined
+def clause_row(clause: Any, at: Columns, count: int) -> int:
+    """Find the row of `at.depths` that holds a measured clause's depth, filling the spare row if need be."""
+    if clause.stop - clause.first == 1:
+        return clause.first
+    depth = at.depths[-1]
+    for c in range(count):
+        depth[c] = FAR
+    for p in range(clause.first, clause.stop):
+        for c in range(count):
+            depth[c] = smaller(depth[c], at.depths[p, c])
+    return len(at.depths) - 1
+
+
+@compiled
+def combine(game: Tables, at: Columns, count: int, weighted: bool, margins: Floats) -> None:
+    """Reduce measured depths to margins, shape (N, 2, C); `weighted` multiplies clauses by their weight."""
+    for player in range(len(game.bodies)):
+        for side in range(2):
+            margin = margins[player, side]
+            for c in range(count):
+                margin[c] = -FAR
+            for k in range(game.margins[player, side].first, game.margins[player, side].stop):
+                clause = game.clauses[k]
+                depth, weight = at.depths[clause_row(clause, at, count)], clause.weight if weighted else 1.0
+                begin, end, bodies = clause.begin, clause.end, clause.bodies
+                for c in range(count):  # `in_force` on local copies, which lets the loop vectorise
+                    counts = (
+                        (begin <= at.steps[c]) & (at.steps[c] <= end) & (at.stopped[c] & bodies != bodies)
+                    )
+                    margin[c] = larger(margin[c], weight * depth[c] if counts else -FAR)
+
+
+@compiled
+def measure(game: Tables, at: Columns, count: int) -> None:
+    """Fill `at.margins`, and the depths behind them, for the first `count` columns."""
+    _locate_points(game, at, count)
+    for p in range(len(game.pieces)):
+        _measure_piece(game.pieces[p], at, count, at.depths[p])
+    combine(game, at, count, False, at.margins)
+
+
+@inlined
+def clause_depth(clause: Any, depths: Floats, column: int) -> tuple[float, int]:
+    """Return a clause's depth and the piece that sets it, or -1 if it has none."""
+    depth, piece = FAR, -1
+    for p in range(clause.first, clause.stop):
+        if depths[p, column] < depth:
+            depth, piece = depths[p, column], p
+    return depth, piece
+
+
+@inlined
+def worst_clause(game: Tables, at: Columns, column: int, player: int, side: int) -> int:
+    """Find the clause that sets a measured margin, or -1 if none is in force."""
+    worst, found = -FAR, -1
+    for k in range(game.margins[player, side].first, game.margins[player, side].stop):
+        if in_force(game.clauses[k], at.steps[column], at.stopped[column]):
+            depth, _ = clause_depth(game.clauses[k], at.depths, column)
+            if depth > worst:
+                worst, found = depth, k
+    return found
+
+
+@inlined
+def _away(piece: Any, at: Columns, column: int) -> tuple[float, float, float]:
+    """Return the gradient of a piece's distance in its point, and the distance's curvature across it."""
+    px = at.points[piece.point, 0, column] - piece.dx * at.steps[column]
+    py = at.points[piece.point, 1, column] - piece.dy * at.steps[column]
+    if piece.kind == PLANE:
+        return -piece.x2, -piece.y2, 0.0
+    if piece.kind == BOX:
+        gap_x, gap_y = larger(piece.x - px, px - piece.x2), larger(piece.y - py, py - piece.y2)
+        side_x = 1.0 if px - piece.x2 > piece.x - px else -1.0
+        side_y = 1.0 if py - piece.y2 > piece.y - py else -1.0
+        if gap_x <= 0.0 or gap_y <= 0.0:
+            return (side_x, 0.0, 0.0) if gap_x > gap_y else (0.0, side_y, 0.0)
+        east, north = side_x * gap_x, side_y * gap_y
+    elif piece.kind == PAIR:
+        east, north = px - at.points[piece.other, 0, column], py - at.points[piece.other, 1, column]
+    else:
+        east, north = px - piece.x, py - piece.y
+    distance = math.sqrt(east * east + north * north)
+    if distance < NEAREST:
+        return 1.0, 0.0, 0.0
+    return east / distance, north / distance, 1.0 / distance
+
+
+@inlined
+def _pull_back(game: Tables, point: int, trig: Floats, east: float, north: float, out: Floats) -> None:
+    """Add a gradient in a point's position to a gradient in the joint state."""
+    i, ahead = game.points[point].body, game.points[point].ahead
+    body = game.bodies[i]
+    out[body.state] += east
+    out[body.state + 1] += north
+    if ahead != 0.0:
+        out[body.heading] += ahead * (north * trig[i, COS] - east * trig[i, SIN])
+
+
+@inlined
+def differentiate(game: Tables, at: Columns, column: int, p: int, gradient: Floats, across: Floats) -> float:
+    """Add a measured piece's gradient in the joint state to `gradient`, and return its curvature.
+
+    The convex part of the piece's Hessian is `curvature * outer(across, across)`, with points taken as
+    linear in the state. `across` is added to only when the curvature is positive.
+    """
+    piece, state, trig = game.pieces[p], at.states[column], at.trig[column]
+    sign = piece.sign
+    if piece.kind == BOUND:
+        gradient[piece.point] += sign
+        return 0.0
+    if piece.kind == CUSTOM_MARGIN:
+        for entry in range(len(state)):
+            middle = state[entry]
+            state[entry] = middle + DIFFERENCE
+            above = call_margin(piece.function, state, at.steps[column])
+            state[entry] = middle - DIFFERENCE
+            below = call_margin(piece.function, state, at.steps[column])
+            state[entry] = middle
+            if above != below:  # two equal infinities are a flat margin
+                gradient[entry] += sign * (above - below) / (2 * DIFFERENCE)
+        return 0.0
+    east, north, bend = _away(piece, at, column)
+    curvature = bend if sign < 0.0 else 0.0
+    for end in range(2 if piece.kind == PAIR else 1):
+        point, turn = (piece.point, 1.0) if end == 0 else (piece.other, -1.0)
+        _pull_back(game, point, trig, -sign * turn * east, -sign * turn * north, gradient)
+        if curvature > 0.0:
+            _pull_back(game, point, trig, -turn * north, turn * east, across)
+    return curvature

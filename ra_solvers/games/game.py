@@ -1,0 +1,225 @@
+"""The definition of a reach-avoid game, read alike by solvers, environments and pictures.
+
+Player i wants a step t with l^i_t(x_t) <= 0, and g^i_s(x_s) <= 0 at every s <= t. The joint state x (n
+entries) and the joint control u (m entries) list the players' bodies in order.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ra_solvers import checks
+from ra_solvers.checks import Floats, InputError
+from ra_solvers.games.compiled import evaluate
+from ra_solvers.games.compiled.margins import make_columns
+from ra_solvers.games.compiled.tables import FAILURE, TARGET
+from ra_solvers.games.lowering import NEVER, lower
+from ra_solvers.games.models import Model
+from ra_solvers.games.regions import AnyOf, Region, Where
+
+MAX_PLAYERS = 16
+MAX_DISKS = 16  # of one body
+
+
+@dataclass(frozen=True)
+class Player:
+    """A player, its body and its goal.
+
+    Args:
+        name: What regions and environments call it.
+        model: Its body's dynamics.
+        target: A region, or a margin `l(joint_state, step)` that is <= 0 inside the target.
+        failure: A region, or a margin `g(joint_state, step)` that is > 0 inside the failure set.
+        disks: How far ahead of its position the centres of its disks are, in metres.
+        radius: Of each disk, in metres.
+        adversary: Its goal opposes the others', so a solver does not wait for it to succeed.
+    """
+
+    name: str
+    model: Model
+    _: KW_ONLY
+    target: Region | Callable[..., Any]
+    failure: Region | Callable[..., Any] = field(default_factory=AnyOf)
+    disks: Sequence[float] = (0.0,)
+    radius: float = 0.0
+    adversary: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name:
+            raise InputError(f"a player's name is {self.name!r}; expected some text")
+        if not isinstance(self.model, Model):
+            raise InputError(
+                f"{self.name}'s model is {self.model!r}; expected a Bicycle, Pedestrian or Model"
+            )
+        disks = tuple(checks.finite_array(f"{self.name}'s disks", self.disks, (-1,)).tolist())
+        checks.whole_number(f"the number of {self.name}'s disks", len(disks), 1, MAX_DISKS)
+        if any(disks) and self.model.heading is None:
+            raise InputError(
+                f"{self.name} has disks ahead of it but its model has no heading; use disks=(0,)"
+            )
+        object.__setattr__(self, "disks", disks)
+        object.__setattr__(self, "radius", checks.real_number(f"{self.name}'s radius", self.radius, 0.0))
+        object.__setattr__(self, "adversary", checks.flag(f"{self.name}'s adversary", self.adversary))
+
+    @property
+    def target_region(self) -> Region:
+        """The target as a region, however it was given."""
+        return ~Where(self.target) if callable(self.target) else self.target
+
+    @property
+    def failure_region(self) -> Region:
+        """The failure set as a region, however it was given."""
+        return Where(self.failure) if callable(self.failure) else self.failure
+
+
+@dataclass(frozen=True)
+class Handover:
+    """From `step` on, the player `to` chooses the controls of the body of the player `body`."""
+
+    body: str
+    to: str
+    step: int
+
+
+class Margins(NamedTuple):
+    """Exact margins along a trajectory, each of shape (N, T + 1)."""
+
+    target: Floats  # l <= 0 inside the target
+    failure: Floats  # g > 0 inside the failure set
+    causes: NDArray[np.int64]  # what sets g, as an index into `Game.causes`; -1 if nothing can fail
+
+
+class Game:
+    """A reach-avoid game for any number of players. It does not change once made.
+
+    Args:
+        players: In the order of the joint state and control.
+        dt: The step, in seconds.
+        control_limits: Whether the models' limits bind. The paper has none.
+        handovers: Controls whose owner changes over time.
+        name: For messages and titles.
+    """
+
+    def __init__(
+        self,
+        players: Iterable[Player],
+        *,
+        dt: float = 0.1,
+        control_limits: bool = True,
+        handovers: Iterable[Handover] = (),
+        name: str = "game",
+    ) -> None:
+        self.players = checks.tuple_of("the players", players, Player, "Player objects")
+        self.dt = checks.positive_number("dt", dt)
+        self.control_limits = checks.flag("control_limits", control_limits)
+        self.handovers = checks.tuple_of("the hand-overs", handovers, Handover, "Handover objects")
+        self.name = name
+        checks.whole_number("the number of players", len(self.players), 1, MAX_PLAYERS)
+        self.agents = tuple(player.name for player in self.players)
+        if len(set(self.agents)) < len(self.agents):
+            raise InputError(f"the players {self.agents} repeat a name; give each its own")
+        for handover in self.handovers:
+            checks.whole_number("a hand-over's step", handover.step, 0, NEVER)
+            if handover.body == handover.to or [h.body for h in self.handovers].count(handover.body) > 1:
+                raise InputError(f"{handover.body} can be handed over once, and to another player")
+        self.everyone = (1 << len(self.players)) - 1  # bit masks, as from `mask`
+        self.adversaries = self.mask(player.name for player in self.players if player.adversary)
+        self.state_slices = _slices(len(player.model.states) for player in self.players)
+        self.control_slices = _slices(len(player.model.controls) for player in self.players)
+        self.state_size = self.state_slices[-1].stop
+        self.control_size = self.control_slices[-1].stop
+        self.state_names = tuple(
+            f"{player.name}.{entry}" if len(self.players) > 1 else entry
+            for player in self.players
+            for entry in player.model.states
+        )
+        self.tables, self.causes = lower(self)
+        self.control_scale: Floats = self.tables.controls["scale"].copy()  # the control at action 1
+        self.control_bound: Floats = self.tables.controls["limit"].copy()  # inf without limits
+
+    def __repr__(self) -> str:
+        return f"<Game {self.name}: {', '.join(self.agents)}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "tables"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Tables hold the addresses of users' functions, which mean nothing in another process.
+        vars(self).update(state)
+        self.tables, self.causes = lower(self)
+
+    def index(self, agent: str) -> int:
+        """Find a player's place in the game."""
+        if agent not in self.agents:
+            raise checks.unknown("agent", agent, self.agents)
+        return self.agents.index(agent)
+
+    def mask(self, agents: Iterable[str]) -> int:
+        """Turn players' names into the bit mask that kernels use."""
+        names = [agents] if isinstance(agents, str) else agents
+        return sum({1 << self.index(agent) for agent in names})
+
+    def action_controls(self, agent: str) -> NDArray[np.int64]:
+        """List the joint controls in an agent's action: its own, then any handed over to it."""
+        player, controls = self.index(agent), self.tables.controls
+        inherited = (controls["receiver"] == player) & (controls["body"] != player)
+        return np.concatenate([np.flatnonzero(controls["body"] == player), np.flatnonzero(inherited)])
+
+    def owners(self, step: int) -> NDArray[np.int64]:
+        """Tell which player chooses each joint control at a step, shape (m,)."""
+        controls = self.tables.controls
+        return np.where(step >= controls["handover"], controls["receiver"], controls["body"])
+
+    def check_state(self, state: ArrayLike, what: str = "the state") -> Floats:
+        """Return a float64 copy of a joint state, or say what is wrong with it."""
+        try:
+            array = np.array(state, dtype=np.float64)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"{what} is not an array of numbers: {error}") from None
+        if array.shape != (self.state_size,):
+            raise InputError(
+                f"{what} has shape {array.shape}; expected length {self.state_size}: "
+                + ", ".join(self.state_names)
+            )
+        if sum(map(abs, array.tolist())) <= checks.MAX_MAGNITUDE:  # the quick way; NaN fails it too
+            return array
+        for name, value in zip(self.state_names, array.tolist(), strict=True):
+            if not abs(value) <= checks.MAX_MAGNITUDE:
+                raise InputError(
+                    f"in {what}, {name} is {'NaN' if value != value else value}; "
+                    f"expected a finite number within ±{checks.MAX_MAGNITUDE:g}"
+                )
+        return array
+
+    def rollout(self, state: ArrayLike, controls: ArrayLike, *, stopped: Iterable[str] = ()) -> Floats:
+        """Apply controls of shape (T, m), clipped to their limits, and return states of shape (T + 1, n).
+
+        As in the paper, a body that fails on the way keeps moving; only those in `stopped` stand still.
+        """
+        applied = checks.finite_array("controls", controls, (-1, self.control_size))
+        np.clip(applied, -self.control_bound, self.control_bound, out=applied)
+        states = np.empty((len(applied) + 1, self.state_size))
+        states[0] = self.check_state(state)
+        evaluate.simulate(self.tables, states, applied, np.zeros((len(self.players), 3)), self.mask(stopped))
+        return states
+
+    def margins(self, states: ArrayLike, *, step: int = 0, stopped: Iterable[str] = ()) -> Margins:
+        """Evaluate the exact margins along states of shape (T + 1, n), the first of which is at `step`."""
+        trajectory = checks.finite_array("states", states, (-1, self.state_size))
+        columns = make_columns(self.tables, len(trajectory))
+        columns.states[:] = trajectory
+        columns.steps[:] = checks.whole_number("step", step, 0, NEVER) + np.arange(len(trajectory))
+        columns.stopped[:] = self.mask(stopped)
+        causes = np.zeros((len(self.players), len(trajectory)), np.int64)
+        evaluate.judge(self.tables, columns, causes)
+        return Margins(columns.margins[:, TARGET], columns.margins[:, FAILURE], causes)
+
+
+def _slices(sizes: Iterable[int]) -> tuple[slice, ...]:
+    return tuple(itertools.starmap(slice, itertools.pairwise(itertools.accumulate(sizes, initial=0))))

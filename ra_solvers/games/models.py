@@ -1,0 +1,103 @@
+"""Dynamics models. Each gives dx/dt; a game steps it by forward Euler.
+
+The first two state entries of every model are its position in the plane, in metres.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ra_solvers.checks import InputError, positive_number, tuple_of, unknown
+
+MAX_MODEL_SIZE = 16  # state entries, and controls, of one model
+POSITION_TRUST = 5.0  # m that one iteration may move a position
+
+
+@dataclass(frozen=True)
+class Model:
+    """A model written as a plain function; the solver compiles it and takes finite differences.
+
+    Args:
+        function: `function(state, control)` returns dx/dt as a tuple or an array. It may use what
+            Numba can compile: arithmetic, `math` and most of NumPy.
+        states: Names of the state entries, position first.
+        controls: Names of the controls.
+        limits: Largest magnitude of each control. They also scale actions to [-1, 1].
+        heading: The entry that holds the heading, if disks sit ahead of the position.
+        speed: The entry that holds the speed, if there is one. It is zeroed when the body stops.
+    """
+
+    function: Callable[..., Any] | None
+    states: Sequence[str]
+    controls: Sequence[str]
+    limits: Sequence[float]
+    heading: str | None = None
+    speed: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "states", tuple_of("a model's states", self.states, str, "names"))
+        object.__setattr__(self, "controls", tuple_of("a model's controls", self.controls, str, "names"))
+        limits = tuple_of("a model's limits", self.limits, object, "numbers, one for each control")
+        object.__setattr__(self, "limits", tuple(positive_number("a control limit", x) for x in limits))
+        if type(self) is Model and not callable(self.function):
+            raise InputError(f"a model's function is {self.function!r}; expected function(state, control)")
+        if not (2 <= len(self.states) <= MAX_MODEL_SIZE and 1 <= len(self.controls) <= MAX_MODEL_SIZE):
+            raise InputError(
+                f"a model has {len(self.states)} states and {len(self.controls)} controls; expected 2 to "
+                f"{MAX_MODEL_SIZE} states, position first, and 1 to {MAX_MODEL_SIZE} controls"
+            )
+        if len(set(self.states)) < len(self.states):
+            raise InputError(f"a model's states {self.states} repeat a name; give each its own")
+        if len(self.limits) != len(self.controls):
+            raise InputError(f"limits are {self.limits}; expected one for each of {self.controls}")
+        for name in (self.heading, self.speed):
+            if name is not None:
+                self.entry(name)
+
+    def entry(self, name: str) -> int:
+        """Find a state entry's index within this model."""
+        if name not in self.states:
+            raise unknown("state entry", name, self.states)
+        return self.states.index(name)
+
+    @property
+    def trust(self) -> tuple[float, ...]:
+        """How far one iteration may move each state entry while the linearisation holds."""
+        return (POSITION_TRUST, POSITION_TRUST) + (math.inf,) * (len(self.states) - 2)
+
+    @property
+    def margin_weights(self) -> tuple[float, ...]:
+        """Metres of clearance that one unit of each state entry counts as, when margins are compared."""
+        return (1.0,) * len(self.states)
+
+    worth = property(lambda self: self.margin_weights)  # its released name
+
+
+@dataclass(frozen=True, init=False)
+class Bicycle(Model):
+    """The kinematic bicycle of the paper, with its state at the rear axle."""
+
+    wheelbase: float = field(default=4.0)  # m
+
+    def __init__(self, wheelbase: float = 4.0, limits: Sequence[float] = (1.0, 6.0)) -> None:
+        super().__init__(None, ("px", "py", "theta", "phi", "v"), ("omega", "a"), limits, "theta", "v")
+        object.__setattr__(self, "wheelbase", positive_number("wheelbase", wheelbase))
+
+    @property
+    def trust(self) -> tuple[float, ...]:
+        return (POSITION_TRUST, POSITION_TRUST, math.inf, 0.3, math.inf)
+
+    @property
+    def margin_weights(self) -> tuple[float, ...]:
+        return (1.0, 1.0, 1.0, 4.0, 1.0)
+
+
+@dataclass(frozen=True, init=False)
+class Pedestrian(Model):
+    """A point whose controls are its velocity."""
+
+    def __init__(self, limits: Sequence[float] = (3.0, 3.0)) -> None:
+        super().__init__(None, ("px", "py"), ("vx", "vy"), limits)

@@ -1,0 +1,116 @@
+"""Regions of the joint state space, from which target and failure sets are composed.
+
+A region has a *depth*, positive inside it. `a | b` takes the larger depth, `a & b` the smaller, and
+`~a` negates it. A failure margin g is the depth of the failure region; a target margin l is minus the
+depth of the target region. Regions refer to bodies by their player's name.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ra_solvers.games.shapes import Shape
+
+
+class Region:
+    """Base of all regions."""
+
+    def __or__(self, other: Region) -> Region:
+        return AnyOf(self, other)
+
+    def __and__(self, other: Region) -> Region:
+        return AllOf(self, other)
+
+    def __invert__(self) -> Region:
+        return Not(self)
+
+    def named(self, cause: str) -> Region:
+        """Give the words with which a failure in this region is reported."""
+        return Named(self, cause)
+
+
+@dataclass(frozen=True)
+class Inside(Region):
+    """The player's position (a car's rear axle) is inside the shape."""
+
+    player: str
+    shape: Shape
+
+
+@dataclass(frozen=True)
+class Near(Region):
+    """One of the player's disk centres is within `distance` of the shape. By default the disk touches it."""
+
+    player: str
+    shape: Shape
+    distance: float | None = None
+
+
+@dataclass(frozen=True)
+class Collision(Region):
+    """A disk of one player overlaps a disk of the other."""
+
+    player: str
+    other: str
+
+
+@dataclass(frozen=True)
+class Beyond(Region):
+    """A state entry of the player is under `low` or over `high`. Its depth is in the entry's own unit."""
+
+    player: str
+    entry: str
+    low: float | None = None
+    high: float | None = None
+
+
+@dataclass(frozen=True)
+class Where(Region):
+    """`function(joint_state, step)` is positive. The solver compiles it and takes finite differences."""
+
+    function: Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class During(Region):
+    """The region from step `first` to step `last`, both included; empty at other steps."""
+
+    region: Region
+    first: int = 0
+    last: int | None = None
+
+
+@dataclass(frozen=True)
+class Not(Region):
+    """The complement of a region."""
+
+    region: Region
+
+
+@dataclass(frozen=True)
+class Named(Region):
+    """A region, with the words that report a failure in it."""
+
+    region: Region
+    cause: str
+
+
+@dataclass(frozen=True, init=False)
+class Combination(Region):
+    """Base of unions and intersections. Nested ones of the same kind are flattened."""
+
+    regions: tuple[Region, ...]
+
+    def __init__(self, *regions: Region) -> None:
+        parts = [part.regions if isinstance(part, type(self)) else (part,) for part in regions]
+        object.__setattr__(self, "regions", tuple(region for part in parts for region in part))
+
+
+class AnyOf(Combination):
+    """The union of regions. `AnyOf()` is empty."""
+
+
+class AllOf(Combination):
+    """The intersection of regions. `AllOf()` is everything."""

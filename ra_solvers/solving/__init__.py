@@ -1,0 +1,1 @@
+"""`solve` and what surrounds Algorithm 1: settings, presets, first guesses, restarts and the `Plan`."""

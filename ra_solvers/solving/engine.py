@@ -1,0 +1,137 @@
+"""Calls the compiled solver with checked arguments, and keeps its work arrays between calls."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import time
+import weakref
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ra_solvers.checks import Floats, InputError
+from ra_solvers.games.compiled.tables import Records
+from ra_solvers.games.game import Game
+from ra_solvers.ilq import data
+from ra_solvers.ilq.data import Options, Strategy, Work
+from ra_solvers.ilq.loop import solve_tasks
+from ra_solvers.solving.plan import Plan, Status
+
+MAX_WORK = 100_000_000  # numbers in the work arrays of one solve: 800 MB
+
+_CLOCK = ctypes.CFUNCTYPE(ctypes.c_double)(time.perf_counter)
+CLOCK_ADDRESS = ctypes.cast(_CLOCK, ctypes.c_void_p).value or 0
+_STATUSES = tuple(Status)
+_IDLE_WORK: weakref.WeakKeyDictionary[Game, list[Work]] = weakref.WeakKeyDictionary()
+
+
+class Task(NamedTuple):
+    """One problem; `ilq.data.TASK` explains the fields."""
+
+    row: int
+    horizon: int
+    step: int
+    stopped: int
+    fixed: int
+    avoiding: int
+    awaited: int
+
+
+class Results(NamedTuple):
+    """The arrays that the kernel fills for a batch of tasks."""
+
+    strategies: Strategy
+    values: Floats
+    outcomes: Records
+
+
+def allocate(game: Game, rows: int, tasks: int) -> Results:
+    """Make room for the results, with zero controls as the initial strategy."""
+    n, m = game.state_size, game.control_size
+    strategies = Strategy(np.zeros((rows, n)), np.zeros((rows, m)), np.zeros((rows, m, n)))
+    return Results(strategies, np.empty((rows, len(game.players))), np.empty(tasks, data.OUTCOME))
+
+
+def new_work(game: Game, horizon: int) -> Work:
+    """Allocate work arrays for this horizon, with room to spare so that they are seldom replaced."""
+    n, m = game.state_size, game.control_size
+    size = horizon * ((n + 8) * (n + 2 * m) + len(game.tables.pieces))
+    if size > MAX_WORK:
+        raise InputError(
+            f"horizon {horizon} needs {size * 8e-9:.1f} GB for this game, over the limit of "
+            f"{MAX_WORK * 8e-9:.1f} GB; use a shorter horizon or fewer players"
+        )
+    return data.make_work(game.tables, (horizon // 32 + 1) * 32 + 8)  # an odd number of cache lines a row
+
+
+def run(game: Game, tasks: Records, starts: Floats, horizon: int, options: Options, results: Results) -> None:
+    """Solve tasks whose longest horizon is `horizon`. Threads may call this at once."""
+    idle = _IDLE_WORK.get(game) or _IDLE_WORK.setdefault(game, [])
+    try:
+        work = idle.pop()
+    except IndexError:
+        work = new_work(game, horizon)
+    if len(work.controls) <= horizon:
+        work = new_work(game, horizon)
+    solve_tasks(game.tables, tasks, starts, options, work, *results)
+    idle.append(work)
+
+
+@functools.lru_cache(maxsize=1024)
+def _flags(mask: int, count: int) -> tuple[bool, ...]:
+    return tuple(bool(mask >> player & 1) for player in range(count))
+
+
+def _make_plan(arrays: tuple[Floats, ...], outcome: tuple[Any, ...], step: int) -> Plan:
+    status, iterations, converged, reached, safe, _ = outcome
+    plan, players = object.__new__(Plan), arrays[3].shape[1]
+    # A frozen dataclass's own constructor would take a twentieth of a one-car solve.
+    vars(plan).update(
+        states=arrays[0],
+        controls=arrays[1][:-1],
+        gains=arrays[2][:-1],
+        values_to_go=arrays[3],
+        status=_STATUSES[status],
+        iterations=iterations,
+        converged=converged != 0,
+        reached=_flags(reached, players),
+        safe=_flags(safe, players),
+        step=step,
+    )
+    return plan
+
+
+def read_plans(tasks: list[Task], results: Results) -> Iterator[Plan]:
+    """Make the tasks' plans, as views of the results."""
+    for task, outcome in zip(tasks, results.outcomes.tolist(), strict=True):
+        rows = slice(task.row, task.row + task.horizon + 1)
+        yield _make_plan(
+            tuple(array[rows] for array in (*results.strategies, results.values)), outcome, task.step
+        )
+
+
+@functools.lru_cache(maxsize=1024)
+def _as_table(task: Task) -> Records:
+    return np.array([task], data.TASK)
+
+
+def solve_one(
+    game: Game, state: Floats, task: Task, options: Options, initial: Strategy | None = None
+) -> tuple[Plan, float]:
+    """Solve one task, from an initial strategy that may be shorter; return the plan and its score."""
+    strategy, values, outcomes = results = allocate(game, task.horizon + 1, 1)
+    if initial is not None:
+        steps = min(len(initial.controls), task.horizon)
+        for room, given in zip(strategy, initial, strict=True):
+            room[:steps] = given[:steps]
+    run(game, _as_table(task), state[None], task.horizon, options, results)
+    outcome = outcomes.item()
+    return _make_plan((*strategy, values), outcome, task.step), outcome[-1]
+
+
+def remainder(plan: Plan, step: int) -> Strategy:
+    """Give what is left of a plan's strategy at a step of the episode."""
+    done = step - plan.step
+    return Strategy(plan.states[done:], plan.controls[done:], plan.gains[done:])

@@ -1,0 +1,166 @@
+"""Solves a reach-avoid game from one start, or from many on every core."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ra_solvers import checks
+from ra_solvers.checks import MAX_HORIZON, InputError
+from ra_solvers.games.game import Game
+from ra_solvers.games.lowering import NEVER
+from ra_solvers.ilq import data
+from ra_solvers.ilq.data import Options, Strategy
+from ra_solvers.solving import engine
+from ra_solvers.solving.engine import Task
+from ra_solvers.solving.plan import Plan
+from ra_solvers.solving.presets import Given
+from ra_solvers.solving.settings import Settings, awaited_players, check_settings, is_contested, make_options
+
+MAX_BATCH = 500_000_000  # numbers in the plans of one batch: 4 GB
+MAX_WORKERS = 1024
+CHUNK = 32  # most starts that a thread takes at a time
+
+
+def _prepare(
+    game: Game, settings: Settings, horizon: int, step: int, stopped: Iterable[str], given: Given
+) -> tuple[Task, Options]:
+    """Make the task and the options, which all starts of that horizon share."""
+    if not isinstance(game, Game):
+        raise InputError(f"the game is {game!r}; expected a Game, such as make_game(name) or env.game")
+    step, still = (
+        checks.whole_number("step", step, 0, NEVER - MAX_HORIZON),
+        game.mask(stopped) if stopped else 0,
+    )
+    moving = game.everyone & ~still
+    if not moving:
+        raise InputError("every player has stopped, so there is nothing to solve")
+    options = make_options(settings, moving.bit_count(), is_contested(game, moving, step), given)
+    return Task(0, horizon, step, still, still, 0, awaited_players(game, moving)), options
+
+
+def _initial_strategy(game: Game, initial: Plan | ArrayLike, step: int) -> Strategy:
+    n, m = game.state_size, game.control_size
+    if not isinstance(initial, Plan):
+        controls = checks.finite_array("initial", initial, (-1, m))
+        return Strategy(np.zeros((len(controls), n)), controls, np.zeros((len(controls), m, n)))
+    if initial.gains.shape[1:] != (m, n):
+        raise InputError(f"the initial plan is of another game; {game.name} has {n} states and {m} controls")
+    if step < initial.step:
+        raise InputError(f"the initial plan begins at step {initial.step}, after step {step}")
+    return engine.remainder(initial, step)
+
+
+def solve(
+    game: Game,
+    x0: ArrayLike,
+    horizon: int,
+    *,
+    method: str = "tc",
+    preset: str = "robust",
+    stop: str | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    clearance: float = 0.0,
+    initial: Plan | ArrayLike | None = None,
+    step: int = 0,
+    stopped: Iterable[str] = (),
+) -> Plan:
+    """Search locally for strategies that take every player to its target without failing (Algorithm 1).
+
+    Args:
+        x0: The joint state, shape (n,).
+        horizon: The number of controls, at most 2000.
+        method: "pp", the pinch-point subroutine (Alg. 2), or "tc", the time-consistent one (Alg. 3).
+        preset: "paper" for the algorithms as printed; "robust" adds smoothing, a shrinking trust region
+            and restarts.
+        stop: "reach" at the first J_0 <= 0 (PP's default), "safe" once there is also no failure up to the
+            end of the horizon (TC's default), or "converged". Adversaries are not waited for.
+        max_iterations: Over all restarts; by default 2000, or 200 with the preset "paper".
+        time_limit: In seconds. The iteration under way is finished.
+        clearance: Metres to keep from failure, where possible. Success does not depend on it.
+        initial: A plan, or controls of shape (any, m), to try before any other guess.
+        step: The episode's step at `x0`, which matters to hand-overs and moving shapes.
+        stopped: Players whose bodies stand still as obstacles.
+    """
+    settings = check_settings(method, preset, stop, max_iterations, time_limit, clearance)
+    horizon = checks.whole_number("horizon", horizon, 1, MAX_HORIZON)
+    task, options = _prepare(
+        game, settings, horizon, step, stopped, Given.NOTHING if initial is None else Given.GUESS
+    )
+    given = None if initial is None else _initial_strategy(game, initial, task.step)
+    return engine.solve_one(game, game.check_state(x0, "x0"), task, options, given)[0]
+
+
+def _horizons(horizon: int | Sequence[int], count: int) -> list[int]:
+    if np.ndim(horizon) == 0:
+        return [checks.whole_number("horizon", horizon, 1, MAX_HORIZON)] * count
+    each = np.asarray(horizon, dtype=object).tolist()
+    if len(each) != count:
+        raise InputError(f"there are {len(each)} horizons for {count} starts; give one, or one for each")
+    return [checks.whole_number(f"horizon[{i}]", steps, 1, MAX_HORIZON) for i, steps in enumerate(each)]
+
+
+def count_cores() -> int:
+    """Count the cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def check_workers(what: str, workers: int | None) -> int:
+    """Check a number of workers; None is one for each core."""
+    return count_cores() if workers is None else checks.whole_number(what, workers, 1, MAX_WORKERS)
+
+
+def solve_batch(
+    game: Game,
+    starts: ArrayLike,
+    horizon: int | Sequence[int],
+    *,
+    method: str = "tc",
+    preset: str = "robust",
+    stop: str | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    clearance: float = 0.0,
+    workers: int | None = None,
+) -> list[Plan]:
+    """Return the plans that `solve` would, for starts of shape (count, n), using every core.
+
+    Args:
+        horizon: One for all starts, or one for each.
+        workers: The number of threads; by default one for each core.
+    """
+    settings = check_settings(method, preset, stop, max_iterations, time_limit, clearance)
+    shared, options = _prepare(game, settings, 0, 0, (), Given.NOTHING)
+    threads = check_workers("workers", workers)
+    if isinstance(starts, list | tuple) and not starts:
+        return []
+    states = checks.finite_array("starts", starts, (-1, game.state_size))
+    for i in np.flatnonzero(np.abs(states).max(axis=1) > checks.MAX_MAGNITUDE):
+        game.check_state(states[i], f"starts[{i}]")
+    horizons = _horizons(horizon, len(states))
+    size = sum(horizons) * (game.state_size + 1) * (game.control_size + 1)
+    if size > MAX_BATCH:
+        raise InputError(
+            f"the plans would take {size * 8e-9:.1f} GB, over the limit of {MAX_BATCH * 8e-9:g} GB; "
+            "solve fewer starts at a time"
+        )
+    chunk = min(CHUNK, len(states) // (8 * threads) + 1)
+
+    def solve_chunk(first: int) -> list[Plan]:
+        own = horizons[first : first + chunk]
+        rows = list(itertools.accumulate((steps + 1 for steps in own), initial=0))
+        tasks = [Task(row, steps, *shared[2:]) for row, steps in zip(rows, own, strict=False)]
+        results = engine.allocate(game, rows[-1], len(tasks))
+        engine.run(
+            game, np.array(tasks, data.TASK), states[first : first + chunk], max(own), options, results
+        )
+        return list(engine.read_plans(tasks, results))
+
+    with ThreadPoolExecutor(threads) as pool:
+        return [plan for plans in pool.map(solve_chunk, range(0, len(states), chunk)) for plan in plans]
