@@ -8,6 +8,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import time
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from ra_solvers.checks import MAX_HORIZON, Floats
 from ra_solvers.games.game import Game
 from ra_solvers.games.situation import Situation
 from ra_solvers.ilq.data import SAFE, Options
+from ra_solvers.policies.adversarial import LocalContest
 from ra_solvers.policies.prediction import Strays
 from ra_solvers.solving import engine
 from ra_solvers.solving.engine import Task
-from ra_solvers.solving.plan import Plan, Status
+from ra_solvers.solving.plan import Plan
 from ra_solvers.solving.presets import ESCAPES, Given
 from ra_solvers.solving.settings import Settings, awaited_players, is_contested, make_options
 
@@ -41,13 +43,15 @@ class Replanner:
         self.replan_every = replan_every
         self.plan: Plan | None = None
         self.iterations = 0  # of the last decision
-        self._side = game.adversaries if game.adversaries >> player & 1 else game.everyone & ~game.adversaries
-        self._strays = Strays(game, self._side & ~(1 << player))
+        self.side = game.adversaries if game.adversaries >> player & 1 else game.everyone & ~game.adversaries
+        self._strays = Strays(game, self.side & ~(1 << player))
         self._last: tuple[Situation, Floats] | None = None  # with the joint control planned for it
-        self._contested: Plan | None = None  # the last solution of the game against an opponent
-        self._hoping = False  # that opponents go on as they are
+        self.contest = LocalContest()
         self._began = 0.0
         self._pause = self._next_search = 0
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"side": state.get("_side"), "contest": LocalContest()} | state)
 
     def continues(self, now: Situation) -> bool:
         """Tell whether a situation can belong to the episode seen so far."""
@@ -83,53 +87,29 @@ class Replanner:
     def _replan(self, now: Situation) -> None:
         game, settings = self.game, self.settings
         stopped, reached = game.mask(now.stopped), game.mask(now.reached)
-        careless = settings.stop == "reach" or (settings.stop == "converged" and settings.method == "pp")
+        ends_at_target = settings.stop == "reach" or (
+            settings.stop == "converged" and settings.method == "pp"
+        )
         # Under a rule that ends at the target, those who have reached simply finish their last plan.
-        fixed = stopped | self._strays.mask | (reached if careless else 0)
+        fixed = stopped | self._strays.mask | (reached if ends_at_target else 0)
         if fixed >> self.player & 1:
             return
         moving = game.everyone & ~fixed
         horizon = min(now.steps_left, MAX_HORIZON)
         task = Task(0, horizon, now.step, stopped, fixed, reached & moving, awaited_players(game, moving))
         if is_contested(game, moving, now.step):
-            self.plan = self._contest(now, task)
+            self.plan = self.contest.replan(self, now, task)
         else:
-            self.plan = self._reach_or_stay_safe(now, task, self.plan)
+            self.plan = self.reach_or_stay_safe(now, task, self.plan)
 
-    def _contest(self, now: Situation, task: Task) -> Plan:
-        """Iterate to convergence, since the first success comes before the opponent has made its move.
-
-        Whoever loses that game would only choose how to fail, so it hopes that its opponents just go on.
-        """
-        was_hoping, self._hoping = self._hoping, False
-        options = self._options(task, self._contested, "converged", contested=True)
-        plan = self._contested = self._solve(now, task, self._contested, options, GOAL_SHARE)[0]
-        side = self._side & ~task.fixed
-        ours = task._replace(awaited=side, fixed=self.game.everyone & ~side)
-        is_adversary = self.game.players[self.player].adversary
-        if (plan.safe if task.avoiding >> self.player & 1 else plan.reached)[self.player]:
-            if plan.safe[self.player] or is_adversary or self.settings.stop != "safe":
-                return plan
-            # Inside its target a player has won, so a converged plan can still fail afterwards.
-            options = self._options(ours, plan, "safe")._replace(clearance=0.0)
-            mended, score = self._solve(now, ours, plan, options._replace(attempts=options.attempts[:2]), 1.0)
-            return mended if score < 0.0 else plan
-        if self.replan_every is None:  # a hope that is never reviewed is worth less than the game's gains
-            return plan
-        self._hoping = True
-        hope = self._reach_or_stay_safe(now, ours, self.plan if was_hoping else plan)
-        if is_adversary and hope.status != Status.SUCCESS:
-            return plan  # to press on is worth more to it than to stay safe
-        return dataclasses.replace(hope, status=Status.NO_SOLUTION)
-
-    def _reach_or_stay_safe(self, now: Situation, task: Task, last: Plan | None) -> Plan:
+    def reach_or_stay_safe(self, now: Situation, task: Task, last: Plan | None) -> Plan:
         """Plan for the awaited players; give up the target of those who cannot reach it safely."""
         task = task._replace(fixed=self.game.everyone & ~task.awaited)
         stop = "reach" if task.awaited & self.game.adversaries else self.settings.stop
-        options, search = self._options(task, last, stop), now.step >= self._next_search
+        options, search = self.options(task, last, stop), now.step >= self._next_search
         if not search:
             options = options._replace(attempts=options.attempts[:2])
-        best, score = self._solve(now, task, last, options, GOAL_SHARE)
+        best, score = self.solve(now, task, last, options)
         if score < 0.0:
             self._pause = self._next_search = 0
             return best
@@ -141,21 +121,22 @@ class Replanner:
         late = task.awaited & ~(_bits(best.reached) & safe) | task.avoiding
         options = options._replace(stop=SAFE, attempts=ESCAPES)
         for avoiding in dict.fromkeys((late, task.awaited)):
-            plan, score = self._solve(now, task._replace(avoiding=avoiding), start, options, 0.6)
+            plan, score = self.solve(now, task._replace(avoiding=avoiding), start, options, 0.6)
             if score < 0.0:
                 return dataclasses.replace(plan, status=best.status)  # the goal itself was not met
         # The least deep failure may be an early one. Putting it off leaves room for luck.
         soon = task._replace(horizon=min(task.horizon, LAST_RESORT), avoiding=task.awaited)
-        plan, score = self._solve(now, soon, best, options._replace(clearance=0.0), 1.0)
+        plan, score = self.solve(now, soon, best, options._replace(clearance=0.0), 1.0)
         return dataclasses.replace(plan, status=best.status) if score < 0.0 and plan.iterations else best
 
-    def _options(self, task: Task, start: Plan | None, stop: str, contested: bool = False) -> Options:
+    def options(self, task: Task, start: Plan | None, stop: str, contested: bool = False) -> Options:
+        """Give the solver's options for a task, under a stopping rule."""
         players = (self.game.everyone & ~task.fixed).bit_count()
         given = Given.NOTHING if start is None else Given.PLAN
         return make_options(self.settings._replace(stop=stop), players, contested, given)
 
-    def _solve(
-        self, now: Situation, task: Task, start: Plan | None, options: Options, share: float
+    def solve(
+        self, now: Situation, task: Task, start: Plan | None, options: Options, share: float = GOAL_SHARE
     ) -> tuple[Plan, float]:
         """Solve within a share of what is left of the budget."""
         options = options._replace(
@@ -163,9 +144,9 @@ class Replanner:
             time_limit=share * (options.time_limit - (time.perf_counter() - self._began)),
         )
         given = None if start is None else engine.remainder(start, now.step)
-        going_on = self._strays.mask | (self.game.everyone & ~self._side if self._hoping else 0)
-        if given is not None and going_on:
-            given = self._strays.predict(given, now.step, going_on)
+        coasting = self._strays.mask | self.contest.coasting
+        if given is not None and coasting:
+            given = self._strays.predict(given, now.step, coasting)
         plan, score = engine.solve_one(self.game, now.state, task, options, given)
         self.iterations += plan.iterations
         return plan, score
