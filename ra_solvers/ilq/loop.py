@@ -134,7 +134,7 @@ def _is_success(task: Any, options: Options, outcome: Any) -> bool:
     return accepted and outcome.score < math.inf and (outcome.converged or options.stop != data.CONVERGED)
 
 
-@kernel("the solver, which takes about a minute")
+@kernel("the solver")
 def solve_tasks(
     game: Tables,
     tasks: Records,

@@ -72,10 +72,10 @@ def _describe(value: Any, seen: set[int], names: tuple[str, ...] = ()) -> Iterat
     elif isinstance(value, ModuleType) and not is_from_library(value):
         attributes = [vars(value)[name] for name in names if name in vars(value)]
         yield from _describe(attributes, seen, tuple(name for name in names if name not in vars(value)))
-    elif isinstance(value, tuple | list | dict | frozenset):
+    elif isinstance(value, tuple | list | dict | set | frozenset):
         yield len(value)
         items = value.items() if isinstance(value, dict) else value
-        for item in sorted(items, key=repr) if isinstance(value, frozenset) else items:
+        for item in sorted(items, key=repr) if isinstance(value, set | frozenset) else items:
             yield from _describe(item, seen, names)
     elif isinstance(value, np.ndarray):
         yield value.dtype, value.shape, value.tobytes()

@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.extending import register_jitable
 
 from ra_solvers.kernels import cache
 from ra_solvers.kernels.fingerprint import fingerprint
+from ra_solvers.kernels.linking import make_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,12 +27,14 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 
 def compiled(function: Function) -> Function:
     """Let kernels call this function."""
-    return register_jitable(**_OPTIONS)(function)
+    make_callable(function, _OPTIONS | {"forceinline": False})
+    return function
 
 
 def inlined(function: Function) -> Function:
     """Let kernels call this function at no cost, for what runs at every step."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    make_callable(function, _OPTIONS | {"forceinline": True})
+    return function
 
 
 class Kernel:
