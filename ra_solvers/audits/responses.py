@@ -30,15 +30,15 @@ _SMOOTH = Attempt(
     radius=1.1,
     shrink=0.95,
     damping=0.01,
-    stiffness=0.005,
+    state_damping=0.005,
     overshoot=1.0,
     effort=1e-5,
 )
-_SHARP = _SMOOTH._replace(temperature=0.015, cooling=0.97, radius=0.4, damping=0.004, stiffness=0.001)
+_SHARP = _SMOOTH._replace(temperature=0.015, cooling=0.97, radius=0.4, damping=0.004, state_damping=0.001)
 _LATE = _SMOOTH._replace(iterations=40, as_printed=False, cooling=0.92, radius=2.8, shrink=0.89, earliest=0.5)
 _BOLD = _SMOOTH._replace(as_printed=False, temperature=1.0, cooling=0.92, radius=5.0, shrink=0.92)
 _LAST = _SMOOTH._replace(
-    temperature=0.12, cooling=0.97, radius=2.0, damping=0.025, stiffness=0.03, earliest=1.0
+    temperature=0.12, cooling=0.97, radius=2.0, damping=0.025, state_damping=0.03, earliest=1.0
 )
 _NEARBY = presets.pack([_SMOOTH, _SHARP, _LATE, _LAST])
 _IMPROVE = _NEARBY[:3]
@@ -55,7 +55,7 @@ _EXPLORE = presets.pack(
             for kind in (_BOLD._replace(earliest=1.0), _LAST)
         ),
         _BOLD._replace(guess=VARIED, radius=1.4, earliest=0.5),
-        _LATE._replace(guess=VARIED + 3, radius=14.0, shrink=0.84, damping=0.04, stiffness=0.025),
+        _LATE._replace(guess=VARIED + 3, radius=14.0, shrink=0.84, damping=0.04, state_damping=0.025),
     ]
 )
 _MORE = presets.pack(

@@ -10,7 +10,7 @@ from ra_solvers.checks import Floats
 from ra_solvers.games.compiled.margins import Columns, make_columns
 from ra_solvers.games.compiled.tables import Records, Tables, record
 from ra_solvers.ilq.lq_game import Stage, make_stage
-from ra_solvers.kernels.simd import padded_zeros
+from ra_solvers.kernels.simd import aligned_zeros
 
 REACH, SAFE, CONVERGED, OPTIMUM = range(4)  # when to stop; OPTIMUM tries every attempt for the least J_0
 SUCCESS, NO_SOLUTION, ITERATION_LIMIT, TIME_LIMIT, NUMERICAL_FAILURE = range(5)
@@ -23,8 +23,8 @@ TASK = record("row horizon step stopped fixed avoiding awaited")
 OUTCOME = record("status iterations converged reached safe", "score")
 # One run of Alg. 1; `presets.Attempt` explains the fields.
 ATTEMPT = record(
-    "guess iterations patience as_printed remembers",
-    "temperature cooling coldest radius shrink damping stiffness overshoot effort earliest",
+    "guess iterations patience as_printed avoids_after_arrival",
+    "temperature cooling coldest radius shrink damping state_damping overshoot effort earliest",
 )
 # One body's controls at the start of an attempt; `guesses` explains the fields.
 GUESS = record("push_steps turn_steps", "push turn wait arrive")
@@ -88,8 +88,8 @@ def make_work(game: Tables, capacity: int) -> Work:
         totals=np.zeros((2, capacity)),
         critical=np.zeros((players, capacity, 2), CRITICAL),
         stage=make_stage(players, n, m),
-        laws=padded_zeros(capacity, n + 1 + m, n + 1),
+        laws=aligned_zeros(capacity, n + 1 + m, n + 1),
         previous=np.zeros((capacity, n + m)),
         best=np.zeros((capacity, n + m)),
-        vectors=padded_zeros(3, n + 1),
+        vectors=aligned_zeros(3, n + 1),
     )

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ra_solvers.checks import Floats
 from ra_solvers.kernels.jit import inlined
-from ra_solvers.kernels.simd import add_row, clear_row, entry, multiply, padded_zeros, set_row
+from ra_solvers.kernels.simd import add_row, aligned_zeros, clear_row, entry, multiply, set_row
 
 
 class Stage(NamedTuple):
@@ -32,16 +32,16 @@ class Stage(NamedTuple):
 
 def make_stage(players: int, n: int, m: int) -> Stage:
     """Allocate a stage with A = I and all else zero."""
-    AB = padded_zeros(n + 1, n + 1 + m)
+    AB = aligned_zeros(n + 1, n + 1 + m)
     np.fill_diagonal(AB, 1.0)
     return Stage(
         AB=AB,
         R=np.zeros(m),
         r=np.zeros(m),
         owners=np.zeros(m, np.int64),
-        Z=padded_zeros(players, n, n + 1),
-        system=padded_zeros(m + 1, n + 1 + m),
-        product=padded_zeros(n + 1 + m, n + 1),
+        Z=aligned_zeros(players, n, n + 1),
+        system=aligned_zeros(m + 1, n + 1 + m),
+        product=aligned_zeros(n + 1 + m, n + 1),
     )
 
 

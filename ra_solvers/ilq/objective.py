@@ -98,7 +98,7 @@ def find_critical_times(
     # No control moves the first state, so a pinch point there would leave the solver nothing to improve.
     first = 0 if attempt.as_printed else 1
     earliest, latest = max(first, int(attempt.earliest * task.horizon)), -1 if avoiding else task.horizon
-    if attempt.remembers and options.stop == SAFE and not avoiding:
+    if attempt.avoids_after_arrival and options.stop == SAFE and not avoiding:
         # Inside a target every step is a reset, which would hide a drift toward failure until too late.
         latest = _arrival(task, clearance, margins[TARGET], earliest)
     value = -FAR

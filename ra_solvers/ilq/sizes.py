@@ -10,7 +10,7 @@ from typing import Any
 from ra_solvers.games.compiled.tables import Tables
 from ra_solvers.ilq.data import Work
 from ra_solvers.kernels.jit import Function, compiled, inlined
-from ra_solvers.kernels.simd import LANES
+from ra_solvers.kernels.simd import WIDTH
 
 N, M = 5, 2  # a car's states and controls
 
@@ -20,9 +20,9 @@ def _is_one_car(game: Tables, work: Work) -> bool:
     stage, at = work.stage, work.at
     return (
         (len(game.bodies), len(game.trust), len(game.controls), len(stage.R)) == (1, N, M, M)
-        and (stage.AB.shape, stage.Z.shape) == ((N + 1, LANES), (1, N, LANES))
-        and (stage.system.shape[1], stage.product.shape[1], work.vectors.shape[1]) == (LANES, LANES, LANES)
-        and (work.laws.shape[1:], at.trig.shape[1:]) == ((N + 1 + M, LANES), (1, 3))
+        and (stage.AB.shape, stage.Z.shape) == ((N + 1, WIDTH), (1, N, WIDTH))
+        and (stage.system.shape[1], stage.product.shape[1], work.vectors.shape[1]) == (WIDTH, WIDTH, WIDTH)
+        and (work.laws.shape[1:], at.trig.shape[1:]) == ((N + 1 + M, WIDTH), (1, 3))
         and (at.states.shape[1], work.controls.shape[1], work.previous.shape[1]) == (N, M, N + M)
     )
 

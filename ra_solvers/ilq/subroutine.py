@@ -90,7 +90,7 @@ def _reset(game: Tables, attempt: Any, pad: float, work: Work, t: int, player: i
     if sharpness > 0.0:
         _add_outer(Z, -sharpness, vectors, MEAN)
     for row in range(n):
-        Z[row, row] += (1.0 - keep) * attempt.stiffness
+        Z[row, row] += (1.0 - keep) * attempt.state_damping
         Z[row, n] = entry(vectors, MEAN, row)
     speed = game.bodies[player].speed
     if side == FAILURE and pad > 0.0 and speed >= 0:  # the slope of `objective.headway`

@@ -1,8 +1,8 @@
 """Products of small matrices, eight columns at a time.
 
-A matrix here is a C-ordered array whose rows are padded to a multiple of `LANES`. At these sizes a call to
-BLAS, or the set-up of a loop that LLVM has vectorised, costs more than the arithmetic. LLVM splits the
-vectors to fit whatever processor it compiles for.
+A matrix here is a C-ordered array whose row length is a multiple of `WIDTH`, the size of one SIMD vector. At
+these sizes a call to BLAS, or the set-up of a loop that LLVM has vectorised, costs more than the arithmetic.
+LLVM splits the vectors to fit whatever processor it compiles for.
 """
 
 from __future__ import annotations
@@ -19,27 +19,27 @@ from numba.extending import intrinsic, models, register_model
 from ra_solvers.checks import Floats
 from ra_solvers.kernels.jit import inlined
 
-LANES = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+WIDTH = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
-def padded_zeros(*shape: int) -> Floats:
-    """Allocate an array with padded rows that start on cache lines."""
-    shape = (*shape[:-1], -(-shape[-1] // LANES) * LANES)
-    memory = np.zeros(math.prod(shape) + LANES)
-    first = -memory.ctypes.data // memory.itemsize % LANES
+def aligned_zeros(*shape: int) -> Floats:
+    """Allocate an array whose rows are whole vectors and start on cache lines."""
+    shape = (*shape[:-1], -(-shape[-1] // WIDTH) * WIDTH)
+    memory = np.zeros(math.prod(shape) + WIDTH)
+    first = -memory.ctypes.data // memory.itemsize % WIDTH
     return memory[first : first + math.prod(shape)].reshape(shape)
 
 
-class _Lanes(types.Type):
+class _Vector(types.Type):
     pass
 
 
-_LANES = _Lanes("lanes")
+_SIMD = _Vector("vector")
 
 
-@register_model(_Lanes)
-class _LanesModel(models.PrimitiveModel):
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
 
@@ -61,66 +61,66 @@ def entry(_: Any, matrix: Any, row: Any, column: Any) -> Any:
 
 @intrinsic
 def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
-    """Read `matrix[row, column : column + LANES]`."""
+    """Read `matrix[row, column : column + WIDTH]`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature, values)
         return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8)
 
-    return _LANES(matrix, types.int64, types.int64), generate
+    return _SIMD(matrix, types.int64, types.int64), generate
 
 
 @intrinsic
-def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
-    """Write `matrix[row, column : column + LANES]`."""
+def store(_: Any, matrix: Any, row: Any, column: Any, vector: Any) -> Any:
+    """Write `matrix[row, column : column + WIDTH]`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature, values)
         builder.store(values[3], builder.bitcast(address, _VECTOR.as_pointer()), align=8)
         return context.get_dummy_value()
 
-    return types.none(matrix, types.int64, types.int64, _LANES), generate
+    return types.none(matrix, types.int64, types.int64, _SIMD), generate
 
 
 @intrinsic
 def zeros(_: Any) -> Any:
-    """Make lanes of zeros."""
-    return _LANES(), lambda *_: ir.Constant(_VECTOR, None)
+    """Make a vector of zeros."""
+    return _SIMD(), lambda *_: ir.Constant(_VECTOR, None)
 
 
 @intrinsic
-def plus(_: Any, total: Any, factor: Any, lanes: Any) -> Any:
-    """Return `total + factor * lanes`."""
+def plus(_: Any, total: Any, factor: Any, vector: Any) -> Any:
+    """Return `total + factor * vector`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         first = builder.insert_element(ir.Constant(_VECTOR, None), values[1], ir.IntType(32)(0))
         factors = builder.shuffle_vector(
-            first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
+            first, first, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
         )
         product = builder.fmul(factors, values[2], flags=["contract"])
         return builder.fadd(values[0], product, flags=["contract"])
 
-    return _LANES(_LANES, types.float64, _LANES), generate
+    return _SIMD(_SIMD, types.float64, _SIMD), generate
 
 
 @inlined
 def set_row(out: Floats, row: int, factor: float, source: Floats, source_row: int) -> None:
     """out[row] = factor * source[source_row], over the width of `out`."""
-    for column in range(0, out.shape[1], LANES):
+    for column in range(0, out.shape[1], WIDTH):
         store(out, row, column, plus(zeros(), factor, load(source, source_row, column)))
 
 
 @inlined
 def add_row(out: Floats, row: int, factor: float, source: Floats, source_row: int) -> None:
     """out[row] += factor * source[source_row], over the width of `out`."""
-    for column in range(0, out.shape[1], LANES):
+    for column in range(0, out.shape[1], WIDTH):
         store(out, row, column, plus(load(out, row, column), factor, load(source, source_row, column)))
 
 
 @inlined
 def clear_row(out: Floats, row: int) -> None:
     """out[row] = 0."""
-    for column in range(0, out.shape[1], LANES):
+    for column in range(0, out.shape[1], WIDTH):
         store(out, row, column, zeros())
 
 
@@ -130,15 +130,15 @@ def multiply(out: Floats, rows: int, left: Floats, transposed: bool, right: Floa
 
     Rows go in threes, which hides the latency of each sum; a last short group repeats a row.
     """
-    for column in range(0, out.shape[1], LANES):
+    for column in range(0, out.shape[1], WIDTH):
         for a in range(0, rows, 3):
             b, c = min(a + 1, rows - 1), min(a + 2, rows - 1)
             sum_a = sum_b = sum_c = zeros()
             for k in range(inner):
-                lanes = load(right, k, column)
-                sum_a = plus(sum_a, entry(left, k, a) if transposed else entry(left, a, k), lanes)
-                sum_b = plus(sum_b, entry(left, k, b) if transposed else entry(left, b, k), lanes)
-                sum_c = plus(sum_c, entry(left, k, c) if transposed else entry(left, c, k), lanes)
+                vector = load(right, k, column)
+                sum_a = plus(sum_a, entry(left, k, a) if transposed else entry(left, a, k), vector)
+                sum_b = plus(sum_b, entry(left, k, b) if transposed else entry(left, b, k), vector)
+                sum_c = plus(sum_c, entry(left, k, c) if transposed else entry(left, c, k), vector)
             store(out, a, column, sum_a)
             store(out, b, column, sum_b)
             store(out, c, column, sum_c)

@@ -28,7 +28,9 @@ GLANCE = 3  # steps; a shorter look ahead at others is of no use, since controls
 _SAFE = check_settings("tc", "robust", "safe")
 _CONVERGED = check_settings("tc", "robust", "converged")
 _ESCAPES = (presets.BRAKE, presets.LEFT, presets.RIGHT)
-_QUICK = presets.pack([presets.MEND, *(presets.MEND._replace(guess=g, radius=2.0) for g in _ESCAPES)])
+_QUICK = presets.pack(
+    [presets.WARM_START, *(presets.WARM_START._replace(guess=g, radius=2.0) for g in _ESCAPES)]
+)
 _THOROUGH = make_options(_SAFE, 1, False, Given.NOTHING).attempts
 
 

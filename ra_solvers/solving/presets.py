@@ -36,14 +36,14 @@ class Attempt(NamedTuple):
     iterations: int = UNLIMITED
     patience: int = UNLIMITED  # iterations without progress before giving up
     as_printed: bool = True  # or else margins and controls are weighted to be comparable
-    remembers: bool = False  # when planning to stay safe, a player only avoids once it has arrived
+    avoids_after_arrival: bool = False  # when planning to stay safe, a player only avoids once it has arrived
     temperature: float = 0.0  # m, of the log-sum-exp
     cooling: float = 1.0  # of the temperature, each iteration
     coldest: float = 0.0  # m, where cooling ends
     radius: float = 1.0  # of the first trust region, as a share of the models' own
     shrink: float = 1.0  # of the trust region, each iteration
     damping: float = 0.002  # weight on the control step
-    stiffness: float = 0.1  # weight on the state step at critical times
+    state_damping: float = 0.1  # weight on the state step at critical times
     overshoot: float = math.inf  # m past a margin's zero that a step aims for
     effort: float = 1e-4  # weight on the controls themselves: twice the paper's eta
     earliest: float = 0.0  # share of the horizon during which the target is not aimed for
@@ -73,21 +73,21 @@ GUESSES = _guesses()
 
 # A high temperature shows a player every margin at once, so that long steps go the right way; cooling then
 # lets the plan through tight gaps. Several players need more damping, since all move at once.
-ALONE = Attempt(
+SINGLE_PLAYER = Attempt(
     iterations=20,
     patience=6,
     as_printed=False,
-    remembers=True,
+    avoids_after_arrival=True,
     temperature=0.8,
     cooling=0.84,
     coldest=0.05,
     radius=10.0,
     shrink=0.83,
     damping=0.005,
-    stiffness=0.015,
+    state_damping=0.015,
     overshoot=1.1,
 )
-TOGETHER = ALONE._replace(
+MULTIPLAYER = SINGLE_PLAYER._replace(
     iterations=40,
     patience=10,
     temperature=1.0,
@@ -95,11 +95,11 @@ TOGETHER = ALONE._replace(
     radius=16.0,
     shrink=0.92,
     damping=0.07,
-    stiffness=0.03,
+    state_damping=0.03,
     overshoot=3.0,
     effort=4e-5,
 )
-CAREFUL = ALONE._replace(
+SMALL_STEPS = SINGLE_PLAYER._replace(
     iterations=60,
     patience=12,
     temperature=0.3,
@@ -107,15 +107,15 @@ CAREFUL = ALONE._replace(
     coldest=0.02,
     radius=2.0,
     shrink=0.96,
-    stiffness=0.04,
+    state_damping=0.04,
 )
 # Only the shrinking region ends these: best responses to a smoothed maximum need not settle by themselves.
-SETTLE = TOGETHER._replace(
+CONVERGE = MULTIPLAYER._replace(
     iterations=UNLIMITED, patience=UNLIMITED, coldest=0.2, radius=4.0, shrink=0.98, damping=0.05, effort=1e-4
 )
 # For a plan that a disturbance has bent, and for an equilibrium one step on.
-MEND = CAREFUL._replace(iterations=12, patience=3, radius=0.5, shrink=0.85, damping=0.02)
-RESETTLE = SETTLE._replace(iterations=25, temperature=SETTLE.coldest, radius=0.2, shrink=0.9)
+WARM_START = SMALL_STEPS._replace(iterations=12, patience=3, radius=0.5, shrink=0.85, damping=0.02)
+RECONVERGE = CONVERGE._replace(iterations=25, temperature=CONVERGE.coldest, radius=0.2, shrink=0.9)
 
 
 def pack(attempts: list[Attempt]) -> Records:
@@ -125,25 +125,41 @@ def pack(attempts: list[Attempt]) -> Records:
 
 # For players who have given up their target: mend the plan, or else brake, straight or turning.
 ESCAPES = pack(
-    [MEND, *(CAREFUL._replace(guess=guess, patience=6) for guess in (BRAKE, DODGE_LEFT, DODGE_RIGHT))]
+    [
+        WARM_START,
+        *(SMALL_STEPS._replace(guess=guess, patience=6) for guess in (BRAKE, DODGE_LEFT, DODGE_RIGHT)),
+    ]
 )
 
 
 def _restarts(players: int) -> list[Attempt]:
     """List the attempts for a goal. Aiming to arrive late escapes plans that overshoot the target."""
-    late, careful_late = ALONE._replace(earliest=1.0), CAREFUL._replace(earliest=1.0)
+    late, careful_late = SINGLE_PLAYER._replace(earliest=1.0), SMALL_STEPS._replace(earliest=1.0)
     if players > 1:
         orders = range(ORDERED, ORDERED + EACH)
         guesses = [guess for i, order in enumerate(orders) for guess in (order, VARIED + i)[: 1 + i % 2]]
         guesses[2], guesses[5] = STRAIGHT, BRAKE
         # Those who forget that they have arrived press deep into their targets, which clears the way.
-        forgetful = TOGETHER._replace(remembers=False)
-        kinds = [forgetful, TOGETHER, forgetful, TOGETHER._replace(temperature=0.5, radius=2.0, shrink=0.95)]
-        kinds += [CAREFUL._replace(damping=0.02)]
+        forgetful = MULTIPLAYER._replace(avoids_after_arrival=False)
+        kinds = [
+            forgetful,
+            MULTIPLAYER,
+            forgetful,
+            MULTIPLAYER._replace(temperature=0.5, radius=2.0, shrink=0.95),
+        ]
+        kinds += [SMALL_STEPS._replace(damping=0.02)]
     else:
         guesses = [DIRECT, ROUND_LEFT, ROUND_RIGHT, STRAIGHT, LEFT, RIGHT, BRAKE, RIGHT, LEFT]
         guesses += range(VARIED, VARIED + EACH)
-        kinds = [ALONE, ALONE, ALONE, careful_late, late, late, CAREFUL._replace(earliest=0.5)]
+        kinds = [
+            SINGLE_PLAYER,
+            SINGLE_PLAYER,
+            SINGLE_PLAYER,
+            careful_late,
+            late,
+            late,
+            SMALL_STEPS._replace(earliest=0.5),
+        ]
         kinds += [careful_late, careful_late]
     return [kind._replace(guess=guess) for guess, kind in zip(guesses, itertools.cycle(kinds))]
 
@@ -152,19 +168,19 @@ def _restarts(players: int) -> list[Attempt]:
 def schedule(preset: str, stop: int, players: int, contested: bool, given: Given = Given.NOTHING) -> Records:
     """List the attempts for so many moving players, `contested` if some oppose others."""
     if preset == "paper":
-        return pack([Attempt(iterations=RESETTLE.iterations) if given == Given.PLAN else Attempt()])
+        return pack([Attempt(iterations=RECONVERGE.iterations) if given == Given.PLAN else Attempt()])
     restarts = _restarts(players)
     if stop != CONVERGED:
-        own = [MEND, restarts[0]._replace(guess=GIVEN)]
+        own = [WARM_START, restarts[0]._replace(guess=GIVEN)]
         return pack({Given.NOTHING: [], Given.GUESS: own[1:], Given.PLAN: own}[given] + restarts)
-    first = RESETTLE if given == Given.PLAN else SETTLE
+    first = RECONVERGE if given == Given.PLAN else CONVERGE
     if contested:  # restarting until one side wins would choose the winner
         return pack([first])
     return pack(
         [
             first,
             *(
-                SETTLE._replace(
+                CONVERGE._replace(
                     guess=a.guess, earliest=a.earliest, cooling=0.9, coldest=a.coldest, shrink=0.95
                 )
                 for a in restarts

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.linalg import solve_discrete_are
 
 from ra_solvers.ilq import lq_game
-from ra_solvers.kernels.simd import padded_zeros
+from ra_solvers.kernels.simd import aligned_zeros
 from tests.ra_solvers import games, textbook
 
 
@@ -52,7 +52,7 @@ def solve_stage(stage, law):
 def solve(game):
     """Return K and k of u = -K x - k, by the compiled stages."""
     n, m = game.B.shape
-    stage, laws = lq_game.make_stage(len(game.Q), n, m), padded_zeros(len(game.owners), n + 1 + m, n + 1)
+    stage, laws = lq_game.make_stage(len(game.Q), n, m), aligned_zeros(len(game.owners), n + 1 + m, n + 1)
     stage.AB[:n, :n], stage.AB[:n, n + 1 : n + 1 + m] = game.A, game.B
     stage.R[:], stage.r[:] = game.R, game.r
     for t in reversed(range(len(laws))):

@@ -9,7 +9,7 @@ from ra_solvers.solving.presets import Attempt
 from tests.ra_solvers import games, textbook
 
 PRINTED = Attempt()
-WEIGHTS = {"eta": PRINTED.effort / 2, "damping": PRINTED.damping, "stiffness": PRINTED.stiffness}
+WEIGHTS = {"eta": PRINTED.effort / 2, "damping": PRINTED.damping, "state_damping": PRINTED.state_damping}
 
 
 def compiled_subroutine(game, start, controls, method):

@@ -172,10 +172,10 @@ def owners_at(game, step):
     return np.repeat(chooser, [len(player.model.controls) for player in game.players])
 
 
-def subroutine(game, states, controls, method, *, eta, damping, stiffness):
+def subroutine(game, states, controls, method, *, eta, damping, state_damping):
     """Algorithm 2 ("pp") or 3 ("tc"): return K and k, of shapes (T, m, n) and (T, m).
 
-    `damping` is added to the diagonal of R, and `stiffness` to that of Q at critical times.
+    `damping` is added to the diagonal of R, and `state_damping` to that of Q at critical times.
     """
     horizon, n = len(controls), game.state_size
     costs = []
@@ -184,7 +184,7 @@ def subroutine(game, states, controls, method, *, eta, damping, stiffness):
         if method == "pp":  # Algorithm 2 overwrites its pinch point, so the earliest is left
             critical = {min(critical): critical[min(critical)]}
         quadratics = {t: quadratize(margin, states[t], t) for t, margin in critical.items()}
-        costs.append({t: (Q + stiffness * np.eye(n), q) for t, (Q, q) in quadratics.items()})
+        costs.append({t: (Q + state_damping * np.eye(n), q) for t, (Q, q) in quadratics.items()})
     nothing = np.zeros((n, n)), np.zeros(n)
     Z, z = zip(*(cost.get(horizon, nothing) for cost in costs), strict=True)
     gains, offsets = [], []
