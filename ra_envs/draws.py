@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ra_solvers.kernels.jit import inlined
+from ra_solvers.compiled import inlined
 
 STARTS, STEP_NOISE, EPISODE_NOISE = range(3)  # the streams of an episode
 

@@ -9,6 +9,7 @@ from ra_solvers.games.regions import AllOf, AnyOf, Beyond, Collision, During, In
 from ra_solvers.games.shapes import Box, Disk, HalfPlane
 from ra_solvers.games.situation import Situation, read_situation
 from ra_solvers.policies.mpc import MPCPolicy
+from ra_solvers.policies.protocol import Policy
 from ra_solvers.policies.safety_filter import SafetyFilter
 from ra_solvers.solving.plan import Plan, Status
 from ra_solvers.solving.solver import solve, solve_batch
@@ -35,6 +36,7 @@ __all__ = [
     "Pedestrian",
     "Plan",
     "Player",
+    "Policy",
     "Region",
     "SafetyFilter",
     "Situation",

@@ -15,12 +15,13 @@ from evaluation.experiments.starts_file import Starts, format_starts, read_start
 from evaluation.experiments.worker import Job, make_env, team_digest
 from evaluation.learning import shipped_policies
 from evaluation.policies import make_team
-from evaluation.policies.specs import SOLVER_OPTIONS, SOLVERS, move_paths, parse_team, with_solver_options
+from evaluation.policies.specs import move_paths, parse_team, with_solver_options
 from evaluation.records.manifest import Cell, Manifest, Settings, code_digest, digest, package_versions
 from evaluation.records.store import INPUTS
 from evaluation.words import Value
 from ra_solvers import InputError
 from ra_solvers.checks import unknown
+from ra_solvers.policies.registry import POLICIES, options_of
 
 MAX_POLICIES = 64  # every pair of them is compared
 MAX_CELLS = 2000
@@ -45,7 +46,7 @@ def _policies(experiment: Experiment, scenario: ra_envs.Scenario) -> list[str]:
     if experiment.roles:
         roles = [[f"{agent}={policy}" for policy in policies] for agent, policies in experiment.roles.items()]
         return list(map(",".join, itertools.product(*filter(None, [experiment.policies]), *roles)))
-    return experiment.policies or [*SOLVERS, *shipped_policies().get(scenario.name, ())]
+    return experiment.policies or ["pp", "tc", *shipped_policies().get(scenario.name, ())]
 
 
 def _has(scenario: ra_envs.Scenario, name: str) -> bool:
@@ -56,14 +57,14 @@ def _cells(experiment: Experiment, number: int, source: str, base: ra_envs.Scena
     swept = {
         name: values
         for name, values in experiment.sweep.items()
-        if _has(base, name) or name in SOLVER_OPTIONS
+        if _has(base, name) or name in options_of(*POLICIES)
     }
     policies, agents = _policies(experiment, base), list(base.game.agents)
     for values in itertools.product(*swept.values()):
         sweep: dict[str, Value] = dict(zip(swept, values, strict=True))
         given = experiment.options | sweep
         options = {name: value for name, value in given.items() if _has(base, name)}
-        solver = {name: value for name, value in given.items() if name in SOLVER_OPTIONS}
+        solver = {name: value for name, value in given.items() if name in options_of(*POLICIES)}
         players = ra_envs.load_scenario(base, **options).game.players
         for disturbance, policy in itertools.product(
             experiment.disturbances or [str(base.disturbance)], policies
@@ -110,18 +111,16 @@ def _list_cells(experiment: Experiment, sources: list[str], scenarios: list[ra_e
             f"the experiment has {count:,} combinations; expected at most {MAX_CELLS:,}. Split it"
         )
     for name in experiment.options | experiment.sweep:
-        if name not in SOLVER_OPTIONS and not any(_has(scenario, name) for scenario in scenarios):
+        if name not in options_of(*POLICIES) and not any(_has(scenario, name) for scenario in scenarios):
             valid = dict.fromkeys(option for scenario in scenarios for option in scenario.option_names)
-            raise unknown("option", name, [*valid, *SOLVER_OPTIONS])
+            raise unknown("option", name, [*valid, *options_of(*POLICIES)])
     cells = [
         cell for each in zip(itertools.count(1), sources, scenarios) for cell in _cells(experiment, *each)
     ]
-    for name in (name for name in experiment.options | experiment.sweep if name in SOLVER_OPTIONS):
+    for name in (name for name in experiment.options | experiment.sweep if name in options_of(*POLICIES)):
         specs = (spec for cell in cells for spec in parse_team(cell.policy, cell.agents).values())
-        if not any(spec.source in SOLVERS and name not in spec.options for spec in specs):
-            raise InputError(
-                f"{name} would change nothing: it applies to pp and tc, unless they set their own"
-            )
+        if not any(name in options_of(spec.source) and name not in spec.options for spec in specs):
+            raise InputError(f"{name} would change nothing: no policy here takes it, or each sets its own")
     return cells
 
 

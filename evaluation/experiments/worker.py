@@ -14,9 +14,10 @@ import ra_envs
 from evaluation.errors import RunError
 from evaluation.experiments.episodes import Episode, Start
 from evaluation.policies import make_policy, make_team, policy_files
-from evaluation.policies.specs import DRIVERS, SOLVERS, parse_team
+from evaluation.policies.specs import parse_team
 from evaluation.records.manifest import code_digest, digest
 from evaluation.records.measures import Meter, Record
+from ra_solvers.policies import registry
 
 _local = threading.local()  # a Dask worker may run several threads, and policies have state
 
@@ -57,7 +58,9 @@ def warm_up(job: Job, env: Any) -> None:
     """
     team = {}
     for agent, spec in parse_team(job.team, env.game.agents).items():
-        stand_in = spec if spec.source in (*SOLVERS, *DRIVERS) else replace(spec, source="random")
+        stand_in = (
+            spec if spec.source in registry.names("planner", "driver") else replace(spec, source="random")
+        )
         team[agent] = make_policy(str(stand_in), env, agent)
     episode = Episode(env, team, Start(0))
     while not episode.done and episode.steps < 2:

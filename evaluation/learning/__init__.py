@@ -1,6 +1,13 @@
 """Learned baselines. Loading and running one needs only NumPy; `training` needs the extra `train`."""
 
+from functools import partial
+
 from evaluation.learning.loading import load_policy, shipped_policies
 from evaluation.learning.network import LearnedPolicy
+from evaluation.learning.recipes import RECIPES
+from ra_solvers.policies.registry import register
 
 __all__ = ["LearnedPolicy", "load_policy", "shipped_policies"]
+
+for _name in RECIPES:
+    register(_name, partial(load_policy, _name), "learned")

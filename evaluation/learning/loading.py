@@ -11,10 +11,10 @@ from evaluation.learning.network import LearnedPolicy
 from evaluation.learning.policy_file import POLICY_FILE, Layout, layout_of, read_policy
 from evaluation.learning.recipes import RECIPES
 from evaluation.learning.sb3_zip import ZipPolicy
-from ra_envs.drivers import find_role
 from ra_solvers import InputError
 from ra_solvers.checks import unknown
 from ra_solvers.games.situation import situation_size
+from ra_solvers.policies.protocol import find_role
 
 SHIPPED = Path(__file__).with_name("weights")  # holds SCENARIO/ALGO.npz
 

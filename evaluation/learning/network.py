@@ -7,8 +7,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ra_envs.drivers import read_observations
 from ra_solvers import InputError
+from ra_solvers.policies.protocol import read_observations
 
 Singles = NDArray[np.float32]
 Squash = Literal["clip", "tanh"]

@@ -2,7 +2,7 @@
 
 team   = [policy] {"," agent "=" policy}       tc,oncoming_0=scripted
 policy = source ["+filter"]                    ppo+filter
-source = solver [":" name "=" value {"," name "=" value}] | name | path | module ":" callable
+source = name [":" option "=" value {"," option "=" value}] | path | module ":" callable
 """
 
 from __future__ import annotations
@@ -16,12 +16,8 @@ from pathlib import Path
 from evaluation.words import Value, format_settings, parse_settings
 from ra_solvers import InputError
 from ra_solvers.checks import unknown
+from ra_solvers.policies.registry import POLICIES, options_of
 
-SOLVERS = ("pp", "tc")
-DRIVERS = ("random", "scripted")
-LEARNED = ("ppo", "sac", "ra-ppo")
-BUILT_IN = (*SOLVERS, *LEARNED, *DRIVERS)
-SOLVER_OPTIONS = ("preset", "stop", "replan_every", "max_iterations", "time_limit", "clearance")
 FILTER = "+filter"
 EVERYONE = ""  # the role of a policy that names no agent
 CODE = re.compile(r"(?P<module>[\w.]+|.+\.py):(?P<name>[\w.]+)")
@@ -47,19 +43,32 @@ def parse_spec(text: str) -> Spec:
     source = text.strip().removesuffix(FILTER)
     filtered = source != text.strip()
     name, _, options = source.partition(":")
-    if FILTER in options and name in SOLVERS:
+    valid = options_of(name)
+    if FILTER in options and valid:
         raise InputError(f"cannot read the policy {text!r}; write {FILTER} once, at the very end")
-    if name not in SOLVERS or not options:
+    if not valid or not options:
         if "=" in options and not re.search(r"[/\\]", options):
-            raise InputError(f"cannot read the policy {text!r}; only {' and '.join(SOLVERS)} take options")
+            takers = ", ".join(filter(options_of, POLICIES))
+            raise InputError(f"cannot read the policy {text!r}; only these take options: {takers}")
         return Spec(source, filtered=filtered)
-    settings = parse_settings(options.split(","))
+    settings = parse_settings(_split_options(options, valid))
     for option, value in settings.items():
-        if option not in SOLVER_OPTIONS:
-            raise unknown(f"option of {name}", option, SOLVER_OPTIONS)
+        if option not in valid:
+            raise unknown(f"option of {name}", option, valid)
         if option == "replan_every" and value == "never":
             settings[option] = None
     return Spec(name, settings, filtered)
+
+
+def _split_options(text: str, valid: Sequence[str]) -> list[str]:
+    """Split at commas, except those within a value that has settings of its own, as `model=wind:x=1,y=0`."""
+    words: list[str] = []
+    for piece in text.split(","):
+        if words and ":" in words[-1] and piece.partition("=")[0].strip() not in valid:
+            words[-1] += f",{piece}"
+        else:
+            words.append(piece)
+    return words
 
 
 def _parse_roles(text: str, agents: Sequence[str]) -> dict[str, Spec]:
@@ -68,7 +77,7 @@ def _parse_roles(text: str, agents: Sequence[str]) -> dict[str, Spec]:
     for piece in text.split(","):
         name, equals, rest = (part.strip() for part in piece.partition("="))
         last = roles[-1][1] if roles else ""
-        continues = last.startswith(tuple(f"{solver}:" for solver in SOLVERS)) or re.search(r"[/\\]", last)
+        continues = (":" in last and options_of(last.partition(":")[0])) or re.search(r"[/\\]", last)
         if equals and name in agents:
             roles.append([name, rest])
         elif equals and re.fullmatch(r"\w+", name) and not continues:
@@ -95,14 +104,14 @@ def parse_team(text: str, agents: Sequence[str]) -> dict[str, Spec]:
 
 
 def with_solver_options(text: str, agents: Sequence[str], options: Mapping[str, Value]) -> str:
-    """Give options to each solver of a team that has not set them itself."""
+    """Give each option to the planners of a team that take it and have not set it themselves."""
     roles = _parse_roles(text, agents)
-    if not options or not any(spec.source in SOLVERS for spec in roles.values()):
-        return text
-    for role, spec in roles.items():
-        if spec.source in SOLVERS:
-            roles[role] = replace(spec, options={**options, **spec.options})
-    return _format_roles(roles)
+    given = {
+        role: replace(spec, options={**taken, **spec.options})
+        for role, spec in roles.items()
+        if (taken := {name: value for name, value in options.items() if name in options_of(spec.source)})
+    }
+    return _format_roles(roles | given) if given else text
 
 
 def _format_roles(roles: Mapping[str, Spec]) -> str:
@@ -112,7 +121,7 @@ def _format_roles(roles: Mapping[str, Spec]) -> str:
 def move_paths(text: str, folder: Path, agents: Sequence[str] | None = None) -> str:
     """Rewrite a team that was written in another folder, so that it names the same files from here."""
     named = re.findall(r"(?:^|,)\s*([^,=:/\\]+?)\s*=", text)
-    roles = _parse_roles(text, agents or [name for name in named if name not in SOLVER_OPTIONS])
+    roles = _parse_roles(text, agents or [name for name in named if name not in options_of(*POLICIES)])
     moved = {role: replace(spec, source=_move(spec.source, folder)) for role, spec in roles.items()}
     return text if moved == roles else _format_roles(moved)
 
@@ -120,7 +129,7 @@ def move_paths(text: str, folder: Path, agents: Sequence[str] | None = None) -> 
 def _move(source: str, folder: Path) -> str:
     code = CODE.fullmatch(source)
     file = code["module"] if code else source
-    if source in BUILT_IN or folder == Path():
+    if source in POLICIES or folder == Path():
         return source
     if code and not file.endswith(".py"):
         return f"{folder / file}.py:{code['name']}" if os.path.isfile(f"{folder / file}.py") else source  # noqa: PTH113

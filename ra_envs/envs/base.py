@@ -16,7 +16,7 @@ from ra_envs.simulation.trace import Trace
 from ra_envs.simulation.world import World
 from ra_solvers import Game, InputError, checks
 from ra_solvers.checks import Floats
-from ra_solvers.games.compiled.tables import FAILURE, TARGET
+from ra_solvers.compiled import FAILURE, TARGET
 
 if TYPE_CHECKING:
     from ra_solvers import Plan

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-import ra_solvers
+import ra_envs.drivers  # noqa: F401 (registers their names)
 from ra_envs.simulation.world import Flags, World
 from ra_solvers import Game, InputError, checks
+from ra_solvers.policies import registry
+from ra_solvers.policies.protocol import Adapter
 
-NAMES = ("tc", "pp", "scripted", "random")
 DEFAULT = "tc"
 
 
@@ -21,45 +19,29 @@ def choose_player(game: Game, agent: str | None) -> int:
     return 0 if agent is None else game.index(agent)
 
 
-def _named(name: str, game: Game, agent: str) -> Any:
-    if name not in NAMES:
-        raise InputError(
-            f"{checks.unknown('policy', name, NAMES)}; or pass a policy itself, "
-            "such as evaluation.learning.load_policy returns"
-        )
-    if name in ("tc", "pp"):
-        return ra_solvers.MPCPolicy(game, agent, method=name)
-    from ra_envs.drivers import RandomPolicy, ScriptedPolicy
-
-    return ScriptedPolicy(game, agent) if name == "scripted" else RandomPolicy(game, agent)
+def _adapt(policy: Any, game: Game, agent: str) -> Adapter:
+    if isinstance(policy, str):
+        if policy not in registry.POLICIES:
+            raise InputError(
+                f"{checks.unknown('policy', policy, registry.POLICIES)}; or pass a policy itself, "
+                "such as evaluation.learning.load_policy returns"
+            )
+        policy = registry.build(policy, game, agent)
+    return Adapter(policy, f"{agent}'s policy", takes_batches=True)
 
 
 class _Driver:
-    """One other agent's policy: an object with Stable-Baselines3's `predict`, or a function."""
+    """One other agent's policy, and its memory if it is recurrent."""
 
     def __init__(self, policy: Any, game: Game, agent: str) -> None:
-        self.is_ours = isinstance(policy, str)
-        self.policy = _named(policy, game, agent) if self.is_ours else policy
-        self.memory: Any = None  # of a recurrent policy
-        self.keywords: set[str] | None = None  # those that `predict` takes; None for a function
-        if hasattr(self.policy, "predict"):
-            self.keywords = set(inspect.signature(self.policy.predict).parameters)
-        elif not callable(self.policy):
-            raise InputError(
-                f"{agent}'s policy is {policy!r:.80}; expected one of {', '.join(NAMES)}, "
-                "an object with predict(observation), or a function of the observation"
-            )
+        self.is_ours, self.adapter = isinstance(policy, str), _adapt(policy, game, agent)
+        self.memory: Any = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, adapter=state.get("adapter") or Adapter(state["policy"], takes_batches=True))
 
     def act(self, observation: Any, fresh: Flags) -> Any:
-        if self.keywords is None:
-            return self.policy(observation)
-        offered = {"state": self.memory, "episode_start": fresh, "deterministic": True}
-        result = self.policy.predict(observation, **{k: v for k, v in offered.items() if k in self.keywords})
-        if not isinstance(result, tuple) or len(result) != 2 or np.isscalar(result[0]):
-            raise InputError(
-                f"predict returned {result!r:.80}; expected (action, state), as in Stable-Baselines3"
-            )
-        action, self.memory = result
+        action, self.memory = self.adapter.predict(observation, self.memory, fresh)
         return action
 
 
@@ -77,7 +59,9 @@ class Others:
     @property
     def policies(self) -> dict[str, Any]:
         """The policy of each other agent."""
-        return {self._world.game.agents[player]: driver.policy for player, driver in self._drivers.items()}
+        return {
+            self._world.game.agents[player]: driver.adapter.policy for player, driver in self._drivers.items()
+        }
 
     def set(self, policies: Any) -> None:
         """Replace the policies of the agents in a mapping, or of all by one."""
@@ -97,10 +81,9 @@ class Others:
         """Tell the policies that every world has begun an episode."""
         for driver in self._drivers.values():
             driver.memory = None
-            if hasattr(driver.policy, "reset"):
-                driver.policy.reset()
-            if seeded and driver.is_ours and hasattr(driver.policy, "seed"):
-                driver.policy.seed(int(self._world.episodes["seed"][0]))
+            driver.adapter.reset()
+            if seeded and driver.is_ours:
+                driver.adapter.seed(int(self._world.episodes["seed"][0]))
 
     def act(self, player: int, action: Any) -> None:
         """Put the player's action and the others' into the world, for its next step."""

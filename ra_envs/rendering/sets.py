@@ -14,9 +14,7 @@ from ra_envs.rendering.bodies import disk_centres
 from ra_envs.rendering.geometry import Bounds
 from ra_solvers import AnyOf, Beyond, Collision, During, Game, Inside, Near, Player, Region
 from ra_solvers.checks import Floats
-from ra_solvers.games.compiled.evaluate import judge
-from ra_solvers.games.compiled.margins import make_columns
-from ra_solvers.games.compiled.tables import FAILURE
+from ra_solvers.compiled import FAILURE, judge, make_columns
 from ra_solvers.games.regions import Named
 from ra_solvers.games.shapes import Shape
 

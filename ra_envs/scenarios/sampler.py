@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from ra_envs.draws import STARTS, branch, stream, uniform
 from ra_solvers.checks import Floats
-from ra_solvers.games.compiled.tables import Records, record
-from ra_solvers.kernels.jit import compiled, inlined, kernel
+from ra_solvers.compiled import Records, compiled, inlined, kernel, record
 
 MAX_DRAWS = 100_000  # of one body's position
 

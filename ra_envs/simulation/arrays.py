@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ra_solvers.checks import Floats
-from ra_solvers.games.compiled.tables import Records, record
+from ra_solvers.compiled import Records, record
 
 ADVANCE, HOLD, DRAW, PLACE = range(4)  # orders: step, do nothing, begin at a random start or at a given one
 NOT_YET = -1  # the step of what has not happened, and the cause of no failure
@@ -25,8 +25,8 @@ OUTCOME = np.dtype(
     ],
     align=True,
 )
-# A control comes from the column `own` of the joint action, or `heir` after a hand-over, `lag` steps late.
-ROUTE = record("own heir lag")
+# A control comes `delay` steps late from column `own` of the joint action, or `receiver` after a hand-over.
+SOURCE = record("own receiver delay")
 
 
 class Worlds(NamedTuple):
@@ -36,7 +36,7 @@ class Worlds(NamedTuple):
     outcomes: Records  # (N, B) of OUTCOME
     actions: Floats  # (B, A): the agents' actions side by side
     controls: Floats  # (B, m), as applied
-    queue: Floats  # (B, longest lag + 1, m), a ring of the controls asked for
+    queue: Floats  # (B, longest delay + 1, m), a ring of the controls asked for
     previous: Floats  # (B, n), the states before the last step
     log: Floats  # (steps + 1, n + m + 2N) of the first world, or no rows: state, control, margins
     scratch: Floats  # (4, n)

@@ -15,21 +15,28 @@ import numpy as np
 
 from ra_solvers import Game
 from ra_solvers.checks import Floats
-from ra_solvers.games.compiled.dynamics import COS, PHI, SIN
-from ra_solvers.games.compiled.margins import NEAREST, Columns, clause_depth, differentiate, worst_clause
-from ra_solvers.games.compiled.tables import (
+from ra_solvers.compiled import (
     BICYCLE,
     BOX,
+    COS,
     DISK,
     FAILURE,
     FAR,
+    NEAREST,
+    PHI,
     PLANE,
+    SIN,
     TARGET,
+    Columns,
     Records,
     Tables,
+    clause_depth,
+    compiled,
+    differentiate,
+    inlined,
     record,
+    worst_clause,
 )
-from ra_solvers.kernels.jit import compiled, inlined
 
 BOUND = 10.0  # no feature is larger
 LENGTH, NEARBY, SPEED, STEERING, TIME = 20.0, 4.0, 10.0, 0.5, 5.0  # scales: m, m, m/s, rad, s
@@ -47,7 +54,7 @@ OTHER_ROW = HAZARD_ROW + HAZARDS * len(HAZARD)
 SPARE_ROWS = 2  # after the features
 
 # One obstacle or road edge, which `player` meets in pieces first..stop-1 at steps begin..end.
-SIGHT = record("player first stop begin end")
+HAZARD_PIECES = record("player first stop begin end")
 
 
 def feature_names(game: Game, agent: str) -> tuple[str, ...]:
@@ -57,7 +64,7 @@ def feature_names(game: Game, agent: str) -> tuple[str, ...]:
     return (*OWN, *(f"{group}.{name}" for group, names in groups for name in names))
 
 
-def make_sights(game: Game) -> Records:
+def make_hazards(game: Game) -> Records:
     """List the shapes that each player must keep its own body from."""
     tables, rows = game.tables, []
 
@@ -76,7 +83,7 @@ def make_sights(game: Game) -> Records:
             clauses = tables.clauses[list(group)]
             if shape and shape[0] == 1 << player:
                 rows.append((player, clauses["first"][0], clauses["stop"][-1], *shape[1:3]))
-    return np.array(rows, SIGHT)
+    return np.array(rows, HAZARD_PIECES)
 
 
 def make_table(game: Game) -> Floats:
@@ -174,19 +181,19 @@ def _keep_deeper(kept_pieces: Floats, kept: Floats, pieces: Floats, depths: Floa
 
 
 @inlined
-def _rank(sights: Records, at: Columns, player: int, first: int, count: int, table: Floats) -> None:
+def _rank(hazards: Records, at: Columns, player: int, first: int, count: int, table: Floats) -> None:
     """Write the piece and the depth of each of the deepest hazards to its first two rows."""
     pieces, depths, steps = table[-2], table[-1], at.steps[first:]
     for row in range(HAZARD_ROW, OTHER_ROW, len(HAZARD)):
         for c in range(count):
             table[row, c], table[row + 1, c] = -1.0, -FAR
-    for s in range(len(sights)):
-        if sights[s].player != player:
+    for s in range(len(hazards)):
+        if hazards[s].player != player:
             continue
-        begin, end = sights[s].begin, sights[s].end
+        begin, end = hazards[s].begin, hazards[s].end
         for c in range(count):
             depths[c] = -FAR
-        for p in range(sights[s].first, sights[s].stop):
+        for p in range(hazards[s].first, hazards[s].stop):
             measured = at.depths[p, first:]
             for c in range(count):
                 deeper = (measured[c] > depths[c]) & (begin <= steps[c]) & (steps[c] <= end)
@@ -198,7 +205,7 @@ def _rank(sights: Records, at: Columns, player: int, first: int, count: int, tab
 @inlined
 def describe(
     game: Tables,
-    sights: Records,
+    hazards: Records,
     at: Columns,
     episodes: Records,
     player: int,
@@ -211,7 +218,7 @@ def describe(
     _body(game, at, episodes, player, first, count, table)
     _clocks(game, at, episodes, first, count, table)
     _goal(game, at, player, first, count, table, work)
-    _rank(sights, at, player, first, count, table)
+    _rank(hazards, at, player, first, count, table)
     for row in range(HAZARD_ROW, OTHER_ROW, len(HAZARD)):
         for c in range(count):
             table[row + 2, c] = _nearness(-table[row + 1, c]) if table[row, c] >= 0 else 0.0

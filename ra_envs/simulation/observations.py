@@ -7,24 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ra_envs.simulation.effects import BLUR, add_noise
+from ra_envs.simulation.disturbing import add_noise
 from ra_envs.simulation.features import BLOCK, BOUND, SPARE_ROWS, describe
 from ra_solvers.checks import MAX_MAGNITUDE, Floats
-from ra_solvers.games.compiled.dynamics import orient
-from ra_solvers.games.compiled.margins import Columns, larger, measure, smaller
-from ra_solvers.games.compiled.tables import Records, Tables
-from ra_solvers.kernels.jit import inlined, kernel
+from ra_solvers.compiled import Columns, Records, Tables, inlined, kernel, larger, measure, orient, smaller
+from ra_solvers.disturbances.effects import SENSOR_NOISE
 
 
 @kernel("the observation noise")
-def blur(game: Tables, effects: Records, episodes: Records, at: Columns, seen: Columns) -> None:
+def sense(game: Tables, effects: Records, episodes: Records, at: Columns, seen: Columns) -> None:
     """Fill and measure `seen`, the worlds as agents perceive them."""
     for w in range(len(episodes)):
         state = seen.states[w]
         seen.steps[w], seen.stopped[w] = at.steps[w], at.stopped[w]
         for entry in range(len(state)):
             state[entry] = at.states[w, entry]
-        add_noise(effects, BLUR, episodes[w], at.steps[w], at.stopped[w], state)
+        add_noise(effects, SENSOR_NOISE, episodes[w], at.steps[w], at.stopped[w], state)
         for entry in range(len(state)):
             state[entry] = smaller(larger(state[entry], -MAX_MAGNITUDE), MAX_MAGNITUDE)
         orient(game.bodies, state, seen.trig[w])
@@ -33,7 +31,7 @@ def blur(game: Tables, effects: Records, episodes: Records, at: Columns, seen: C
 
 @inlined
 def _write_situation(at: Columns, episode: Any, w: int, players: int, out: NDArray[np.float32]) -> None:
-    """Write the end of an observation, as `ra_solvers.observation` reads it."""
+    """Write the end of an observation, as `ra_solvers.read_situation` reads it."""
     n = at.states.shape[1]
     for entry in range(n):
         out[entry] = at.states[w, entry]
@@ -46,7 +44,7 @@ def _write_situation(at: Columns, episode: Any, w: int, players: int, out: NDArr
 @kernel("the observations")
 def observe(
     game: Tables,
-    sights: Records,
+    hazards: Records,
     episodes: Records,
     at: Columns,
     table: Floats,
@@ -58,7 +56,7 @@ def observe(
     for first in range(0, len(episodes), BLOCK):
         count = min(BLOCK, len(episodes) - first)
         for player in range(players):
-            describe(game, sights, at, episodes, player, first, count, table, work)
+            describe(game, hazards, at, episodes, player, first, count, table, work)
             for c in range(count):
                 out = observations[player, first + c]
                 for row in range(features):

@@ -1,4 +1,4 @@
-"""One tick of every world: move, measure the margins, and settle what happened."""
+"""One tick of every world: move, measure the margins, and judge what happened."""
 
 from __future__ import annotations
 
@@ -7,26 +7,37 @@ from typing import Any, NamedTuple
 
 from ra_envs.scenarios.sampler import Starts, draw_start
 from ra_envs.simulation.arrays import ADVANCE, DIVERGED, DRAW, HOLD, NOT_YET, Worlds
-from ra_envs.simulation.effects import JITTER, add_noise, disturb
+from ra_envs.simulation.disturbing import add_noise, disturb
 from ra_envs.simulation.rewards import reward
 from ra_solvers.checks import MAX_MAGNITUDE, Floats
-from ra_solvers.games.compiled.dynamics import advance, orient, owner
-from ra_solvers.games.compiled.margins import Columns, larger, measure, smaller, worst_clause
-from ra_solvers.games.compiled.tables import FAILURE, FAR, TARGET, Records, Tables
-from ra_solvers.kernels.jit import inlined, kernel
+from ra_solvers.compiled import (
+    FAILURE,
+    FAR,
+    TARGET,
+    Columns,
+    Records,
+    Tables,
+    advance,
+    inlined,
+    kernel,
+    larger,
+    measure,
+    orient,
+    owner,
+    smaller,
+    worst_clause,
+)
+from ra_solvers.disturbances.effects import CONTROL_NOISE
 
-DONE, BAD_ACTION, ENDED = (
-    -1,
-    -2,
-    -3,
-)  # what a tick returns, unless it is the body for which no start was found
+# What a tick returns, unless it is the body for which no start was found.
+DONE, BAD_ACTION, ENDED = -1, -2, -3
 
 
 class Rules(NamedTuple):
     """What all worlds share besides the game."""
 
     effects: Records  # of EFFECT
-    routes: Records  # (m,) of ROUTE
+    sources: Records  # (m,) of SOURCE
     reward: int
 
 
@@ -41,16 +52,16 @@ def _apply_actions(game: Tables, rules: Rules, at: Columns, worlds: Worlds, w: i
     """Turn the agents' actions into the joint control."""
     step, stopped, applied, ring = at.steps[w], at.stopped[w], worlds.controls[w], worlds.queue.shape[1]
     for k in range(len(applied)):
-        control, route = game.controls[k], rules.routes[k]
-        action = worlds.actions[w, route.heir if step >= control.handover else route.own]
+        control, source = game.controls[k], rules.sources[k]
+        action = worlds.actions[w, source.receiver if step >= control.handover else source.own]
         applied[k] = 0.0 if stopped >> owner(control, step) & 1 else _limited(control, action * control.scale)
-        if route.lag:
+        if source.delay:
             worlds.queue[w, step % ring, k] = applied[k]
-            applied[k] = worlds.queue[w, (step - route.lag) % ring, k] if step >= route.lag else 0.0
+            applied[k] = worlds.queue[w, (step - source.delay) % ring, k] if step >= source.delay else 0.0
         if stopped >> control.body & 1:
             applied[k] = 0.0
     if len(rules.effects):
-        add_noise(rules.effects, JITTER, worlds.episodes[w], step, stopped, applied)
+        add_noise(rules.effects, CONTROL_NOISE, worlds.episodes[w], step, stopped, applied)
         for k in range(len(applied)):
             applied[k] = _limited(game.controls[k], applied[k])
 
@@ -83,12 +94,12 @@ def _begin(at: Columns, worlds: Worlds, w: int) -> None:
 
 
 @inlined
-def _settle(game: Tables, rules: Rules, at: Columns, worlds: Worlds, w: int) -> None:
+def _judge(game: Tables, rules: Rules, at: Columns, worlds: Worlds, w: int) -> None:
     """Note who reaches and who fails in a measured world, and reward them."""
     episode, step, stopped = worlds.episodes[w], at.steps[w], at.stopped[w]
     for player in range(len(game.bodies)):
         outcome = worlds.outcomes[player, w]
-        progress, pressing = 0.0, not outcome.reached
+        progress, approaching = 0.0, not outcome.reached
         if outcome.failed_at == NOT_YET:
             progress = outcome.target - at.margins[player, TARGET, w]
             outcome.target, outcome.failure = at.margins[player, TARGET, w], at.margins[player, FAILURE, w]
@@ -97,14 +108,14 @@ def _settle(game: Tables, rules: Rules, at: Columns, worlds: Worlds, w: int) -> 
                     outcome.cause = game.clauses[worst_clause(game, at, w, player, FAILURE)].cause
                 outcome.failed_at = step
                 stopped |= 1 << player
-            elif pressing and outcome.target <= 0.0:
+            elif approaching and outcome.target <= 0.0:
                 outcome.reached, outcome.reached_at = True, step
                 episode.reached |= 1 << player
         # A reset can report neither a reward nor an end, so the first step reports those of the start.
         failed = outcome.failed_at != NOT_YET
         fails = failed and max(outcome.failed_at, 1) == step
         reaches = outcome.reached and max(outcome.reached_at, 1) == step
-        outcome.reward = reward(rules.reward, progress, pressing, reaches, fails) if step else 0.0
+        outcome.reward = reward(rules.reward, progress, approaching, reaches, fails) if step else 0.0
         outcome.cost = 1.0 if fails else 0.0
         outcome.success = outcome.reached and not failed
         outcome.terminated = failed and step > 0
@@ -159,7 +170,7 @@ def tick(game: Tables, rules: Rules, starts: Starts, at: Columns, worlds: Worlds
     measure(game, at, len(at.states))
     for w in range(len(at.states)):
         if worlds.episodes[w].order != HOLD:
-            _settle(game, rules, at, worlds, w)
+            _judge(game, rules, at, worlds, w)
         worlds.episodes[w].order = ADVANCE
     if len(worlds.log):
         _record(at, worlds)

@@ -14,13 +14,13 @@ from numpy.typing import ArrayLike, NDArray
 from ra_envs.disturbances import DisturbanceLike, parse_disturbance
 from ra_envs.scenarios.scenario import Scenario
 from ra_envs.scenarios.starts import MAX_SEED, check_seed, is_nested, no_room
-from ra_envs.simulation import arrays as tables
-from ra_envs.simulation import effects, features, rewards
-from ra_envs.simulation.observations import blur, observe
+from ra_envs.simulation import arrays, features, rewards
+from ra_envs.simulation.observations import observe, sense
 from ra_envs.simulation.tick import BAD_ACTION, DONE, ENDED, Rules, tick
 from ra_solvers import InputError, checks
 from ra_solvers.checks import MAX_HORIZON, MAX_MAGNITUDE, Floats
-from ra_solvers.games.compiled.margins import make_columns
+from ra_solvers.compiled import make_columns
+from ra_solvers.disturbances import effects
 from ra_solvers.games.situation import situation_size
 
 MAX_WORLDS = 2**20
@@ -58,7 +58,7 @@ class World:
 
     Attributes:
         observations: Shape (N, B, size).
-        outcomes: Records of shape (N, B), with the fields of `kernels.tables.OUTCOME`.
+        outcomes: Records of shape (N, B), with the fields of `arrays.OUTCOME`.
         episodes: Records of shape (B,). A reset without a seed plays the episode after `number`.
         action_slices: Each player's columns of a joint action.
     """
@@ -85,33 +85,32 @@ class World:
         self.feature_count = len(self.feature_names(self.game.agents[0]))
         self.started = False
         self._rules = self._make_rules()
-        self._sights = features.make_sights(self.game)
         self._allocate(record)
         self._connect()
 
     def _make_rules(self) -> Rules:
         game, rows = self.game, self.disturbance.lower(self.game)
-        routes = np.zeros(game.control_size, tables.ROUTE)
+        sources = np.zeros(game.control_size, arrays.SOURCE)
         for player, columns in enumerate(self.action_slices):
             for column, k in enumerate(game.action_controls(game.agents[player]), columns.start):
-                routes["own" if game.tables.controls["body"][k] == player else "heir"][k] = column
-        lags = rows[rows["kind"] == effects.LAG]
-        np.add.at(routes["lag"], lags["index"], lags["step"])
+                sources["own" if game.tables.controls["body"][k] == player else "receiver"][k] = column
+        delays = rows[rows["kind"] == effects.DELAY]
+        np.add.at(sources["delay"], delays["index"], delays["step"])
         kind = rewards.SPARSE if callable(self.reward) else REWARDS[self.reward]
-        return Rules(rows, routes, kind)
+        return Rules(rows, sources, kind)
 
     def _allocate(self, record: bool) -> None:
         game, count = self.game, self.count
         players, n, m = len(game.players), game.state_size, game.control_size
-        size, ring = self.feature_count + situation_size(game), int(self._rules.routes["lag"].max()) + 1
+        size, ring = self.feature_count + situation_size(game), int(self._rules.sources["delay"].max()) + 1
         each = 8 * (2 * len(game.tables.pieces) + ring * m + players * size)
         if count * each > MAX_BYTES:
             raise InputError(f"num_envs is {count}; {game.name} allows at most {int(MAX_BYTES / each)}")
         self._at = make_columns(game.tables, count)
         self.observations = np.zeros((players, count, size), np.float32)
-        self._worlds = tables.Worlds(
-            episodes=np.zeros(count, tables.EPISODE),
-            outcomes=np.zeros((players, count), tables.OUTCOME),
+        self._worlds = arrays.Worlds(
+            episodes=np.zeros(count, arrays.EPISODE),
+            outcomes=np.zeros((players, count), arrays.OUTCOME),
             actions=np.zeros((count, self.action_slices[-1].stop)),
             controls=np.zeros((count, m)),
             queue=np.zeros((count, ring, m)),
@@ -123,19 +122,19 @@ class World:
     def _connect(self) -> None:
         """Make what a copy must make anew: views, and tables that hold the addresses of users' functions."""
         bodies, rows = self.game.tables.bodies.copy(), self._rules.effects
-        stretches = rows[rows["kind"] == effects.STRETCH]
-        np.multiply.at(bodies["wheelbase"], stretches["index"], stretches["size"])
+        factors = rows[rows["kind"] == effects.WHEELBASE]
+        np.multiply.at(bodies["wheelbase"], factors["index"], factors["size"])
         true_game = self.game.tables._replace(bodies=bodies)
         self.states, self.steps = self._at.states, self._at.steps
         self.episodes, self.outcomes = self._worlds.episodes, self._worlds.outcomes
         self.actions, self.controls, self.log = self._worlds.actions, self._worlds.controls, self._worlds.log
-        blurred = effects.BLUR in rows["kind"]
-        seen = make_columns(true_game, self.count) if blurred else self._at
+        noisy = effects.SENSOR_NOISE in rows["kind"]
+        seen = make_columns(true_game, self.count) if noisy else self._at
         work = (features.make_table(self.game), self._worlds.scratch)
-        self._calls = (  # the arguments of `tick`, `blur` and `observe`
+        self._calls = (  # the arguments of `tick`, `sense` and `observe`
             (true_game, self._rules, self.scenario.starts, self._at, self._worlds),
-            (true_game, rows, self.episodes, self._at, seen) if blurred else (),
-            (true_game, self._sights, self.episodes, seen, *work, self.observations),
+            (true_game, rows, self.episodes, self._at, seen) if noisy else (),
+            (true_game, features.make_hazards(self.game), self.episodes, seen, *work, self.observations),
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -149,6 +148,7 @@ class World:
         if rows := len(self._worlds.log):
             log = np.pad(self._worlds.log, ((0, MAX_HORIZON + 1 - rows), (0, 0)))
             self._worlds = self._worlds._replace(log=log)
+        self._rules = self._make_rules()
         self._connect()
 
     def feature_names(self, agent: str) -> tuple[str, ...]:
@@ -189,11 +189,11 @@ class World:
         if horizon is not None:
             horizon = checks.whole_number("horizon", horizon, 1, MAX_HORIZON)
         episodes = self.episodes
-        episodes["order"] = tables.HOLD
-        episodes["order"][chosen] = tables.DRAW if states is None else tables.PLACE
+        episodes["order"] = arrays.HOLD
+        episodes["order"][chosen] = arrays.DRAW if states is None else arrays.PLACE
         episodes["fixed_horizon"][chosen] = horizon or (0 if states is None else self.scenario.horizon)
         if seeds is not None:
-            seeded = (seeds >= 0) & (episodes["order"] != tables.HOLD)
+            seeded = (seeds >= 0) & (episodes["order"] != arrays.HOLD)
             episodes["seed"][seeded], episodes["number"][seeded] = seeds[seeded], -1
         if states is not None:
             self.states[chosen] = states[chosen]
@@ -257,20 +257,20 @@ class World:
         if actions is not None:
             self.actions[:] = checks.finite_array("actions", actions, self.actions.shape)
         if restart is not None:
-            self.episodes["order"] = restart * tables.DRAW
+            self.episodes["order"] = restart * arrays.DRAW
         self._tick()
         if callable(self.reward):
             self._call_reward(self.reward)
 
     def _tick(self) -> None:
-        ticking, blurring, observing = self._calls
+        ticking, sensing, observing = self._calls
         result = tick(*ticking)
         if result == DONE:
-            if blurring:
-                blur(*blurring)
+            if sensing:
+                sense(*sensing)
             observe(*observing)
             return
-        self.episodes["order"] = tables.ADVANCE
+        self.episodes["order"] = arrays.ADVANCE
         if result == BAD_ACTION:
             self.refuse_bad_actions()
         if result == ENDED:
@@ -293,7 +293,7 @@ class World:
 
     def _call_reward(self, function: Callable[[Transition], float]) -> None:
         rewarded, failed_at = self.outcomes["reward"], self.outcomes["failed_at"]
-        playing = (self.steps > 0) & ((failed_at == tables.NOT_YET) | (self.outcomes["cost"] > 0))
+        playing = (self.steps > 0) & ((failed_at == arrays.NOT_YET) | (self.outcomes["cost"] > 0))
         first = self.outcomes["reached"] & (np.maximum(self.outcomes["reached_at"], 1) == self.steps)
         for player, w in np.argwhere(playing).tolist():
             transition = Transition(

@@ -8,38 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ra_solvers import checks
-from ra_solvers.checks import MAX_HORIZON, InputError
-from ra_solvers.games.game import Game
+from ra_solvers.checks import MAX_HORIZON
 from ra_solvers.games.situation import read_batch
+from ra_solvers.policies.protocol import find_role
 from ra_solvers.policies.replanning import Replanner
 from ra_solvers.solving.plan import Plan
 from ra_solvers.solving.settings import check_settings
 
 BUDGET = 600  # iterations in one decision
 CLEARANCE = {"robust": 0.4, "paper": 0.0}  # m
-
-
-def game_of(env: Any) -> Game:
-    """Find the game of an environment, through any wrappers. A game is its own."""
-    for owner in (env, getattr(env, "unwrapped", None)):
-        game = owner if isinstance(owner, Game) else getattr(owner, "game", None)
-        if isinstance(game, Game):
-            return game
-    raise InputError(f"{env!r} has no game; expected one of ra_envs' environments, or a Game")
-
-
-def agent_of(env: Any, agent: str | None) -> str:
-    """Check an agent's name. None is the agent of a Gymnasium environment, or a game's only one."""
-    game = game_of(env)
-    if agent is None:
-        agent = (
-            game.agents[0]
-            if len(game.agents) == 1
-            else getattr(getattr(env, "unwrapped", env), "agent", None)
-        )
-    if agent is None:
-        raise InputError(f"say which agent the policy is for: {', '.join(game.agents)}")
-    return game.agents[game.index(agent)]
 
 
 class MPCPolicy:
@@ -71,8 +48,7 @@ class MPCPolicy:
         time_limit: float | None = None,
         clearance: float | None = None,
     ) -> None:
-        self.game = game_of(env)
-        self.agent = agent_of(env, agent)
+        self.game, self.agent = find_role(env, agent)
         budget = BUDGET if max_iterations is None else max_iterations
         spare = CLEARANCE.get(str(preset), 0.0) if clearance is None else clearance
         self._settings = check_settings(method, preset, stop, budget, time_limit, spare)

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import inspect
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ra_solvers import checks
-from ra_solvers.checks import MAX_HORIZON, InputError
+from ra_solvers.checks import MAX_HORIZON
 from ra_solvers.games.situation import read_batch
 from ra_solvers.policies.backup import Backup
-from ra_solvers.policies.mpc import agent_of, game_of
+from ra_solvers.policies.protocol import Adapter, find_role
 from ra_solvers.policies.tightening import PaddedGame
 from ra_solvers.solving.plan import Plan
 from ra_solvers.solving.settings import MAX_CLEARANCE
@@ -20,20 +19,6 @@ from ra_solvers.solving.settings import MAX_CLEARANCE
 CLEARANCE = 0.3  # m
 LOOKAHEAD = 2.0  # s
 MAX_ACTION = 1e30  # larger actions would overflow float32
-
-
-def _keywords(policy: Any) -> set[str] | None:
-    """List which of Stable-Baselines3's keywords `predict` takes, or return None for a function."""
-    if not callable(getattr(policy, "predict", None)):
-        if not callable(policy):
-            raise InputError(
-                f"the policy is {policy!r:.80}; expected an object with predict(observation), "
-                "or a function of the observation"
-            )
-        return None
-    parameters = inspect.signature(policy.predict).parameters
-    takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values())
-    return {name for name in ("state", "episode_start", "deterministic") if takes_any or name in parameters}
 
 
 class SafetyFilter:
@@ -59,10 +44,8 @@ class SafetyFilter:
         clearance: float = CLEARANCE,
         lookahead: float = LOOKAHEAD,
     ) -> None:
+        self.game, self.agent = find_role(env, agent)
         self.policy = policy
-        self.game = game_of(env)
-        self.agent = agent_of(env, agent)
-        self._keywords = _keywords(policy)
         self._padded = PaddedGame(self.game, checks.real_number("clearance", clearance, 0.0, MAX_CLEARANCE))
         self._exact = PaddedGame(self.game, None)
         steps = checks.positive_number("lookahead", lookahead) / self.game.dt
@@ -70,6 +53,20 @@ class SafetyFilter:
         self._size = len(self.game.action_controls(self.agent))
         self._episodes: list[Backup] = []  # one for each row of a batch
         self._batched = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "policy" in state:  # as 6182b26 kept it
+            self.policy = vars(self).pop("policy")
+
+    @property
+    def policy(self) -> Any:
+        """The policy whose actions are filtered."""
+        return self._adapter.policy
+
+    @policy.setter
+    def policy(self, policy: Any) -> None:
+        self._adapter = Adapter(policy)
 
     def __repr__(self) -> str:
         return f"<SafetyFilter for {self.agent} around {self.policy!r}>"
@@ -99,14 +96,12 @@ class SafetyFilter:
 
     def seed(self, seed: int) -> None:
         """Seed the policy, if it can be. The filter itself draws nothing."""
-        if callable(getattr(self.policy, "seed", None)):
-            self.policy.seed(seed)
+        self._adapter.seed(seed)
 
     def reset(self) -> None:
         """Forget the episode, and reset the policy. The filter also notices a new episode by itself."""
         self._episodes, self._batched = [], False
-        if callable(getattr(self.policy, "reset", None)):
-            self.policy.reset()
+        self._adapter.reset()
 
     def predict(
         self,
@@ -119,8 +114,7 @@ class SafetyFilter:
         # Read first, in case the policy changes the observation in place.
         rows = read_batch(self.game, self.agent, observation, episode_start)
         batched = np.ndim(observation) == 2
-        offered = {"state": state, "episode_start": episode_start, "deterministic": deterministic}
-        answer, state = self._ask(observation, offered)
+        answer, state = self._adapter.predict(observation, state, episode_start, deterministic)
         shape = (len(rows), self._size) if batched else (self._size,)
         proposed = np.clip(
             checks.finite_array(f"{self.agent}'s action", answer, shape), -MAX_ACTION, MAX_ACTION
@@ -134,15 +128,6 @@ class SafetyFilter:
                 self._episodes[row] = self._new_episode()
             actions[row] = self._episodes[row].filter(now, actions[row].astype(np.float64))
         return actions if batched else actions[0], state
-
-    def _ask(self, observation: Any, offered: dict[str, Any]) -> tuple[Any, Any]:
-        if self._keywords is None:
-            batched = np.ndim(observation) == 2
-            return [self.policy(row) for row in observation] if batched else self.policy(observation), None
-        answer = self.policy.predict(observation, **{name: offered[name] for name in self._keywords})
-        if not isinstance(answer, tuple) or len(answer) != 2:
-            raise InputError(f"the policy's predict returned {answer!r:.80}; expected (action, state)")
-        return answer
 
     def _new_episode(self) -> Backup:
         return Backup(self._exact, self._padded, self.game.index(self.agent), self._lookahead)

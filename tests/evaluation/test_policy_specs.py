@@ -117,7 +117,7 @@ def test_misbehaviour_ends_the_episode_and_no_more(env, name, message):
         ("runs/absent", "does not exist"),
         ("pp,tc", "spaces, not commas"),
         ("tc:replan=5", "Did you mean 'replan_every'"),
-        ("ppo:stop=safe", "only pp and tc take options"),
+        ("ppo:stop=safe", "only these take options: pp, tc"),
         ("car_9=tc", "unknown agent"),
         ("car_0=tc,car_0=pp", "twice"),
         ("+filter", "expected a name"),
@@ -137,6 +137,11 @@ def test_commas_separate_roles_but_not_options_or_paths():
     }
     with pytest.raises(InputError, match="leaves out oncoming_0"):
         parse_team("ego_0=tc", AGENTS)
+
+
+def test_an_option_may_hold_commas_of_its_own():
+    spec = parse_team("tc:preset=wind:x=1,y=0,stop=safe", AGENTS)["ego_0"]
+    assert spec.options == {"preset": "wind:x=1,y=0", "stop": "safe"}
 
 
 def test_a_solvers_own_option_beats_a_swept_one():

@@ -108,7 +108,7 @@ def test_random_actions_fill_their_range_and_follow_seed_and_agent():
 
 @pytest.mark.parametrize("driver", [RandomPolicy, ScriptedPolicy])
 def test_bad_input_is_refused_by_name(driver):
-    with pytest.raises(InputError, match="name one of ego, hunter"):
+    with pytest.raises(InputError, match="say which agent acts: ego, hunter"):
         driver(chase())
     with pytest.raises(InputError, match="unknown agent 'eggo'"):
         driver(chase(), "eggo")

@@ -1,7 +1,4 @@
-"""Disturbances as plain data, and their action on one world.
-
-Each disturbance becomes a row for every state entry, control or body that it acts on.
-"""
+"""Applies the effects of disturbances to one world."""
 
 from __future__ import annotations
 
@@ -13,22 +10,20 @@ import numpy as np
 from ra_envs.draws import EPISODE_NOISE, STEP_NOISE, branch, normal, stream, uniform
 from ra_envs.simulation.arrays import Worlds
 from ra_solvers.checks import Floats
-from ra_solvers.games.compiled.margins import Columns, clause_depth, differentiate, in_force
-from ra_solvers.games.compiled.tables import BOUND, FAILURE, FAR, Records, Tables, record
-from ra_solvers.kernels.jit import compiled, inlined
-
-# What a row does to the state entry, control or body `index`:
-GAUSSIAN = 0  # adds normal noise of deviation `size` times the body's speed to the entry
-UNIFORM = 1  # adds noise within +-`size` to the entry
-DRIFT = 2  # adds `size` to the entry
-SHOVE = 3  # moves the position by `size` along `angle` (NaN: drawn) on the way to step `step` (-1: drawn)
-WORST = 4  # moves the position by `size` toward the nearest failure
-JITTER = 5  # adds normal noise of deviation `size` to the control
-LAG = 6  # holds the control back by `step` steps
-BLUR = 7  # adds normal noise of deviation `size` to the entry as it is observed
-STRETCH = 8  # multiplies the body's wheelbase by `size`
-
-EFFECT = record("kind body index step channel", "size angle")
+from ra_solvers.compiled import (
+    BOUND,
+    FAILURE,
+    FAR,
+    Columns,
+    Records,
+    Tables,
+    clause_depth,
+    compiled,
+    differentiate,
+    in_force,
+    inlined,
+)
+from ra_solvers.disturbances.effects import DRIFT, GAUSSIAN, PUSH, UNIFORM, WORST
 
 
 @inlined
@@ -38,7 +33,7 @@ def _step_key(episode: Any, step: int) -> np.uint64:
 
 @compiled
 def add_noise(effects: Records, kind: int, episode: Any, step: int, stopped: int, values: Floats) -> None:
-    """Apply the rows of one kind, JITTER to a joint control or BLUR to a joint state."""
+    """Apply the rows of one kind, CONTROL_NOISE to a joint control or SENSOR_NOISE to a joint state."""
     key = _step_key(episode, step)
     for k in range(len(effects)):
         effect = effects[k]
@@ -92,7 +87,7 @@ def disturb(game: Tables, effects: Records, at: Columns, worlds: Worlds, w: int,
             after[effect.index] += effect.size * (2.0 * uniform(key, effect.channel) - 1.0)
         elif effect.kind == DRIFT:
             after[effect.index] += effect.size
-        elif effect.kind == SHOVE:
+        elif effect.kind == PUSH:
             draws = branch(stream(episode.seed, episode.number, EPISODE_NOISE), effect.channel)
             when = effect.step if effect.step >= 0 else 1 + int(uniform(draws, 0) * (episode.horizon // 2))
             if step + 1 == when:

@@ -1,0 +1,20 @@
+"""The compiled interface: all that a simulator needs in order to step a game inside kernels of its own.
+
+A game is `Tables`, and many joint states are `Columns`. `orient` and `advance` take a step, `measure` finds
+the margins, and `differentiate` their slopes. `ra_envs` reaches compiled code through this module alone.
+"""
+
+# ruff: noqa: F401, I001
+# fmt: off
+from ra_solvers.games.compiled.dynamics import (
+    ACCELERATION, COS, OMEGA, PHI, SIN, SPEED, advance, orient, owner,
+)
+from ra_solvers.games.compiled.evaluate import judge
+from ra_solvers.games.compiled.margins import (
+    NEAREST, Columns, clause_depth, differentiate, in_force, larger, make_columns, measure, smaller,
+    worst_clause,
+)
+from ra_solvers.games.compiled.tables import (
+    BICYCLE, BOUND, BOX, DISK, FAILURE, FAR, PLANE, TARGET, Records, Tables, record,
+)
+from ra_solvers.kernels.jit import compiled, inlined, kernel
