@@ -23,7 +23,7 @@ from ra_solvers.solving.plan import Plan
 from ra_solvers.solving.presets import Given
 from ra_solvers.solving.settings import check_settings, is_contested, make_options
 
-GLANCE = 3  # steps; a shorter look ahead at others is of no use, since controls take that long to tell
+MIN_LOOKAHEAD = 3  # steps; less is of no use, since controls take that long to tell
 
 _SAFE = check_settings("tc", "robust", "safe")
 _CONVERGED = check_settings("tc", "robust", "converged")
@@ -55,7 +55,7 @@ class Backup:
         self._repeated = np.array(
             [body != player and not game.players[body].model.speed for body in game.tables.controls["body"]]
         )
-        self._drift = np.zeros(game.control_size)
+        self._coasting = np.zeros(game.control_size)
         self._last: Situation | None = None
         self._strategy: Strategy | None = None  # from the step of `_last` on
 
@@ -102,11 +102,11 @@ class Backup:
                 room[: len(rest)] = rest
         if last is not None and now.step == last.step + 1 and self._repeated.any():
             seen = infer_control(game, last.state, np.zeros(game.control_size), now.state)
-            self._drift = np.where(self._repeated, seen * game.control_scale, 0.0)
+            self._coasting = np.where(self._repeated, seen * game.control_scale, 0.0)
         if len(game.players) > 1:
             owners = game.owners((now.step + np.arange(horizon))[:, None])  # type: ignore[arg-type]
             predicted = self._task(now).fixed >> owners & 1 == 1
-            np.copyto(given.controls, self._drift, where=predicted)
+            np.copyto(given.controls, self._coasting, where=predicted)
             given.gains[predicted] = 0.0
             for body, entries in enumerate(game.state_slices):
                 if self._predicted(now) >> body & 1:  # so that a surprise cannot pull the plan off the road
@@ -152,23 +152,25 @@ class Backup:
         """
         lookahead = self.lookahead
         while True:
-            watching = self._foresee(now, lookahead) and lookahead > 0
+            avoids_others = self._foresee(now, lookahead) and lookahead > 0
             best = self._solve(self.padded, now, given)
             if best.safe[self.player]:
                 return best
             safety = self._safety(now, best)
-            for plan in self._alternatives(now, given, first, watching):
+            for plan in self._alternatives(now, given, first, avoids_others):
                 if (other := self._safety(now, plan)) > safety:
                     best, safety = plan, other
                 if safety[0] >= plan.horizon and (
                     plan.horizon < len(given.controls) or safety[1] >= ROUNDING
                 ):
                     return best
-            if not watching or safety[0] >= len(given.controls):
+            if not avoids_others or safety[0] >= len(given.controls):
                 return best
-            lookahead = min(lookahead, len(given.controls)) // 2 if lookahead >= 2 * GLANCE else 0
+            lookahead = min(lookahead, len(given.controls)) // 2 if lookahead >= 2 * MIN_LOOKAHEAD else 0
 
-    def _alternatives(self, now: Situation, given: Strategy, first: bool, watching: bool) -> Iterator[Plan]:
+    def _alternatives(
+        self, now: Situation, given: Strategy, first: bool, avoids_others: bool
+    ) -> Iterator[Plan]:
         """Give up the clearance, and then more and more of the horizon."""
         if not self._is_contested(now):
             yield self._follow(now, given)
@@ -176,7 +178,7 @@ class Backup:
             if first:  # as hard as `solve` tries, so that a start that it can solve is never lost
                 yield self._solve(self.exact, now, given, _THOROUGH)
                 yield self._solve(self.exact, now, given, _THOROUGH, to_target=True)
-        steps = 0 if watching else len(given.controls)
+        steps = 0 if avoids_others else len(given.controls)
         while steps := steps // 2:
             yield self._solve(self.padded, now._replace(steps_left=steps), given)
 

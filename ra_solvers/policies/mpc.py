@@ -58,6 +58,13 @@ class MPCPolicy:
         self._controls = self.game.action_controls(self.agent)
         self._episodes: list[Replanner] = []  # one for each row of a batch
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for row, old in enumerate(self._episodes):
+            if not isinstance(old, Replanner):  # as 6182b26 kept it
+                new = self._episodes[row] = self._new_episode()
+                new.plan, new.last = old.plan, old._last
+
     def __repr__(self) -> str:
         return f"<MPCPolicy {self._settings.method} for {self.agent}>"
 

@@ -1,7 +1,7 @@
 """Notices players who do not follow a planner's prediction, and predicts them more simply.
 
 Two predictions of each body's control compete: the plan's, and that it goes on as before. Noise spoils both
-alike, so a body is called a *stray* only when the plan does clearly worse. It stays one for the episode.
+alike, so a body counts as deviating only when the plan does clearly worse, and then for the whole episode.
 """
 
 from __future__ import annotations
@@ -17,27 +17,27 @@ MEMORY = 0.8  # share of the past errors kept at each step
 SMOOTHING = 0.5  # share of the past kept in a body's recent control
 ODDS = 2.0  # how many times larger the plan's error must be
 TOLERANCE = 0.1  # summed squared error that is ignored, with controls as shares of their limits
-NUDGE = 1e-3
+DIFFERENCE = 1e-3  # step of a finite difference
 
 
 def infer_control(game: Game, before: Floats, guess: Floats, after: Floats) -> Floats:
     """Find the joint control, near `guess`, that best explains one step. Both are shares of the limits."""
     pair, trig = np.array([before, before]), np.zeros((len(game.players), 3))
     ends = np.empty((game.control_size + 1, game.state_size))
-    controls = (guess + NUDGE * np.eye(len(ends), game.control_size, -1)) * game.control_scale
+    controls = (guess + DIFFERENCE * np.eye(len(ends), game.control_size, -1)) * game.control_scale
     for end, control in zip(ends, controls, strict=True):
         evaluate.simulate(game.tables, pair, control[None], trig, 0)
         end[:] = pair[1]
     if not np.isfinite(ends).all():
         return guess
-    return guess + np.linalg.lstsq((ends[1:] - ends[0]).T / NUDGE, after - ends[0], rcond=1e-6)[0]
+    return guess + np.linalg.lstsq((ends[1:] - ends[0]).T / DIFFERENCE, after - ends[0], rcond=1e-6)[0]
 
 
-class Strays:
+class DeviationDetector:
     """What one planner has seen of the others during an episode.
 
     Args:
-        watched: The bit mask of the players who may turn out to be strays.
+        watched: The bit mask of the players who may turn out to deviate.
     """
 
     def __init__(self, game: Game, watched: int) -> None:

@@ -8,7 +8,6 @@ from __future__ import annotations
 import dataclasses
 import math
 import time
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from ra_solvers.games.game import Game
 from ra_solvers.games.situation import Situation
 from ra_solvers.ilq.data import SAFE, Options
 from ra_solvers.policies.adversarial import LocalContest
-from ra_solvers.policies.prediction import Strays
+from ra_solvers.policies.prediction import DeviationDetector
 from ra_solvers.solving import engine
 from ra_solvers.solving.engine import Task
 from ra_solvers.solving.plan import Plan
@@ -44,28 +43,25 @@ class Replanner:
         self.plan: Plan | None = None
         self.iterations = 0  # of the last decision
         self.side = game.adversaries if game.adversaries >> player & 1 else game.everyone & ~game.adversaries
-        self._strays = Strays(game, self.side & ~(1 << player))
-        self._last: tuple[Situation, Floats] | None = None  # with the joint control planned for it
+        self._deviations = DeviationDetector(game, self.side & ~(1 << player))
+        self.last: tuple[Situation, Floats] | None = None  # with the joint control planned for it
         self.contest = LocalContest()
         self._began = 0.0
         self._pause = self._next_search = 0
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"side": state.get("_side"), "contest": LocalContest()} | state)
-
     def continues(self, now: Situation) -> bool:
         """Tell whether a situation can belong to the episode seen so far."""
-        return self._last is None or now.follows(self._last[0])
+        return self.last is None or now.follows(self.last[0])
 
     def control(self, now: Situation) -> Floats:
         """Decide, and return the joint control that the plan gives for this step."""
         game, self.iterations, self._began = self.game, 0, time.perf_counter()
-        if self._last is not None:
-            last, planned = self._last
+        if self.last is not None:
+            last, planned = self.last
             if now.step == last.step:
                 return planned
-            if self._strays.watched and self.replan_every and now.step == last.step + 1:
-                self._strays.observe(last.step, last.state, planned, now.state)
+            if self._deviations.watched and self.replan_every and now.step == last.step + 1:
+                self._deviations.observe(last.step, last.state, planned, now.state)
         control = np.zeros(game.control_size)
         if now.steps_left and game.agents[self.player] not in now.stopped and self._has_a_say(now.step):
             if self._is_due(now.step):
@@ -73,7 +69,7 @@ class Replanner:
             if self.plan is not None and now.step < self.plan.step + self.plan.horizon:
                 control = self.plan.control(now.step - self.plan.step, now.state)
                 control = np.minimum(np.maximum(control, -game.control_bound), game.control_bound)
-        self._last = now, control
+        self.last = now, control
         return control
 
     def _has_a_say(self, step: int) -> bool:
@@ -91,7 +87,7 @@ class Replanner:
             settings.stop == "converged" and settings.method == "pp"
         )
         # Under a rule that ends at the target, those who have reached simply finish their last plan.
-        fixed = stopped | self._strays.mask | (reached if ends_at_target else 0)
+        fixed = stopped | self._deviations.mask | (reached if ends_at_target else 0)
         if fixed >> self.player & 1:
             return
         moving = game.everyone & ~fixed
@@ -144,9 +140,9 @@ class Replanner:
             time_limit=share * (options.time_limit - (time.perf_counter() - self._began)),
         )
         given = None if start is None else engine.remainder(start, now.step)
-        coasting = self._strays.mask | self.contest.coasting
+        coasting = self._deviations.mask | self.contest.coasting
         if given is not None and coasting:
-            given = self._strays.predict(given, now.step, coasting)
+            given = self._deviations.predict(given, now.step, coasting)
         plan, score = engine.solve_one(self.game, now.state, task, options, given)
         self.iterations += plan.iterations
         return plan, score
