@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ra_envs.scenarios.diagnosis import bare_degrees
+from ra_envs.scenarios.diagnosis import warnings_about as warnings_about
 from ra_envs.scenarios.scenario import GAME_OPTIONS, Scenario, scenario_of_game
 from ra_solvers import Game, InputError
 from ra_solvers.checks import unknown
@@ -97,6 +100,8 @@ def _parse(text: str, source: str, options: Mapping[str, Any], default_name: str
     if options:
         source += f" with {', '.join(options)} set"
     file = validate(ScenarioFile, data, source)
+    for doubt in bare_degrees(data) if default_name else ():  # when the file is read, not at each rebuilding
+        logging.getLogger(__name__).warning("warning: %s, %s", source, doubt)
     try:
         return dataclasses.replace(build(file), text=text, options=dict(options), option_names=tuple(known))
     except InputError as error:

@@ -19,6 +19,7 @@ from pydantic import (
     model_validator,
 )
 
+from ra_envs.scenarios.toml_files import plain
 from ra_solvers import Box, Disk, HalfPlane, checks
 from ra_solvers.checks import MAX_HORIZON, MAX_MAGNITUDE, InputError
 from ra_solvers.games.game import MAX_DISKS, MAX_PLAYERS
@@ -27,11 +28,12 @@ from ra_solvers.games.shapes import Shape
 VERSION = 1
 MODELS = ("car", "pedestrian")
 MAX_SHAPES = 1000  # in one list
+_DEGREES = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*(deg|degrees?|°|o)\s*", re.IGNORECASE)  # º reads as o
 
 
 def _number(value: Any) -> float:
     """Read a finite number, or an angle such as "30 deg"."""
-    degrees = isinstance(value, str) and re.fullmatch(r"\s*([-+]?\d+\.?\d*)\s*(deg|degrees|°)\s*", value)
+    degrees = isinstance(value, str) and _DEGREES.fullmatch(plain(value))
     if degrees:
         value = math.radians(float(degrees[1]))
     return checks.real_number("the value", value, -MAX_MAGNITUDE, MAX_MAGNITUDE)

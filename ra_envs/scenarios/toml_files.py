@@ -2,53 +2,48 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 import re
 import tomllib
 import typing
+import unicodedata
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from ra_solvers import files
 from ra_solvers.checks import InputError, unknown
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
 MAX_BYTES = 1_000_000
 MAX_REPORTED = 8  # mistakes in one message
-_MARKS = (  # UTF-32 first, since one of its marks begins with one of UTF-16's
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+_DOUBLE, _SINGLE = "\u201c\u201d\u201e\u201f", "\u2018\u2019\u201a\u201b"  # typographic quotes
+_TOKEN = re.compile(
+    r"""(?P<kept>\#.*|"{3}(?s:\\.|.)*?"{3,5}|'{3}(?s:.)*?'{3,5}|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')"""
+    rf"""|["{_DOUBLE}](?P<double>[^"{_DOUBLE}\n]*+)["{_DOUBLE}]"""
+    rf"""|['{_SINGLE}](?P<single>[^'{_SINGLE}\n]*+)['{_SINGLE}]|[^\n -~]"""
 )
 
 
-def _encoding(data: bytes) -> str:
-    for marks, encoding in _MARKS:
-        if data.startswith(marks):
-            return encoding
-    if b"\0" in data[:2]:  # a TOML file opens with an ASCII character, which UTF-16 pads with a zero
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return "utf-8"
+def plain(text: str) -> str:
+    """Replace the spaces, dashes and wide letters of word processors by those of a keyboard."""
+    text = re.sub("[\u00ad\u200b-\u200f\u2060]", "", unicodedata.normalize("NFKC", text))
+    return re.sub("[\u2010-\u2014\u2212]", "-", text)
+
+
+def _retyped(token: re.Match[str]) -> str:
+    """Undo a word processor's changes outside comments and strings, where valid TOML has only ASCII."""
+    if token.lastgroup in ("double", "single"):
+        quote = '"' if token.lastgroup == "double" else "'"
+        return quote + token[token.lastgroup] + quote
+    return token["kept"] or plain(token[0])
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    """Read a file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark and with any line ends."""
-    try:
-        with Path(path).open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path} is over {MAX_BYTES:,} bytes; expected a TOML file of at most that size")
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: the text is not UTF-8 or UTF-16; save it as UTF-8") from None
-    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff"))
+    """Read a TOML file in any common encoding, even one that went through a word processor."""
+    return _TOKEN.sub(_retyped, files.read_text(path, MAX_BYTES))
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:

@@ -44,6 +44,7 @@ def contents(scenario):
     ("mark", "encoding"),
     [
         (b"", "utf-8"),
+        (b"", "cp1252"),
         (codecs.BOM_UTF8, "utf-8"),
         (codecs.BOM_UTF16_LE, "utf-16-le"),
         (codecs.BOM_UTF16_BE, "utf-16-be"),
@@ -107,18 +108,64 @@ def test_a_mistake_is_reported_by_file_and_key(tmp_path, old, new, message):
     ("data", "message"),
     [
         (b"", "horizon: this is missing"),
-        (b"\n# caf\xe9", "line 2: the text is not UTF-8"),
+        (b"{\\rtf1 horizon = 20}", "save it as plain text"),
         (b"#" * 1_000_001, "over 1,000,000 bytes"),
         (b"a = " + b"[" * 5000, "not valid TOML"),
         (None, "cannot read .*No such file"),
     ],
-    ids=["empty", "code page", "large", "deep", "absent"],
+    ids=["empty", "rich text", "large", "deep", "absent"],
 )
 def test_a_file_that_cannot_be_read_is_explained(tmp_path, data, message):
     if data is not None:
         (tmp_path / "mine.toml").write_bytes(data)
     with pytest.raises(InputError, match=message):
         load_scenario(tmp_path / "mine.toml")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (" ", "\u00a0"),
+        (" = ", "\u202f=\u3000"),
+        ("\n", "\u200b\n"),
+        ("-", "\u2212"),
+        ("-", "\u2013"),
+        ('"street"', "\u201cstreet\u201d"),
+        ('"street"', '"street\u201d'),
+        ('"street"', "\u2018street\u2019"),
+        ("2.7", "\uff12.\uff17"),
+    ],
+)
+def test_what_a_word_processor_changes_is_undone(tmp_path, old, new):
+    assert old in ROADWORKS
+    (tmp_path / "a.toml").write_text(ROADWORKS.replace(old, new), encoding="utf-8")
+    assert contents(load_scenario(tmp_path / "a.toml")) == contents(parse_scenario(ROADWORKS))
+
+
+@pytest.mark.parametrize("quote", ['"', "'", '"""', "'''"])
+def test_strings_and_comments_stay_as_written(tmp_path, quote):
+    words = "\u201cA\u201d \u2013 5\u00a0m\u00b2"
+    text = f"name = {quote}{words}{quote}  # it's {words}\n{SMALLEST}"
+    (tmp_path / "a.toml").write_bytes(text.encode("cp1252"))
+    assert (load_scenario(tmp_path / "a.toml").name, load_scenario(tmp_path / "a.toml").text) == (words, text)
+
+
+@pytest.mark.parametrize(
+    ("entry", "warning"),
+    [
+        ("theta = 90", 'start.theta: 90 is read as radians; for degrees, write "90 deg"'),
+        ("theta = { aim = [0, 45] }", '"45 deg"'),
+        ("phi = [-5, 0]", '"-5 deg"'),
+        ("v = 30", "every start of car_0 fails at step 0 (speed limit"),
+        ('theta = ["-360 deg", 6.28], v = [0, 30]', ""),
+    ],
+)
+def test_the_command_warns_of_likely_mistakes(tmp_path, capsys, caplog, entry, warning):
+    (tmp_path / "a.toml").write_text(SMALLEST.replace("py = 0", f"py = 0, {entry}"))
+    assert main(["scenario", str(tmp_path / "a.toml")]) == 0
+    said = capsys.readouterr().err + caplog.text
+    assert warning in said
+    assert ("warning" in said) == bool(warning)
 
 
 def keys(node, above=""):

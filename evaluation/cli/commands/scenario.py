@@ -26,6 +26,7 @@ def command(
             print(f"{each:{width}}  {ra_envs.load_scenario(each).description}")
         return
     scenario = ra_envs.load_scenario(name)
-    scenario.sample_start(0)  # start ranges that leave no room show only when one is drawn
+    for warning in ra_envs.scenarios.warnings_about(scenario):
+        typer.echo(f"warning: {warning}", err=True)
     # As bytes, because TOML is UTF-8 whatever the terminal's encoding.
     typer.echo(scenario.text.encode(), nl=False)
