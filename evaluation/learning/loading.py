@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from evaluation.learning.network import LearnedPolicy
+from evaluation.learning.normalisation import find_statistics
 from evaluation.learning.policy_file import POLICY_FILE, Layout, layout_of, read_policy
 from evaluation.learning.recipes import RECIPES
 from evaluation.learning.sb3_zip import ZipPolicy
@@ -29,7 +30,11 @@ def shipped_policies() -> dict[str, tuple[str, ...]]:
 
 
 def load_policy(
-    source: str | os.PathLike[str], env: Any, agent: str | None = None
+    source: str | os.PathLike[str],
+    env: Any,
+    agent: str | None = None,
+    *,
+    statistics: str | os.PathLike[str] | None = None,
 ) -> LearnedPolicy | ZipPolicy:
     """Load one agent's learned policy.
 
@@ -39,13 +44,17 @@ def load_policy(
             code when it is loaded.
         env: An environment, a scenario or a game.
         agent: Who acts. It may be left out if there is one agent, or for a Gymnasium environment.
+        statistics: For a zip that was trained under `VecNormalize`, the file that `VecNormalize.save` wrote.
+            By default it is `NAME_vecnormalize.pkl` or `vecnormalize.pkl` beside the zip.
     """
     game, agent = find_role(env, agent)
     layout = layout_of(game, agent)
     observation_size = len(layout.features) + situation_size(game)
     path = _find(source, game.name)
     if path.suffix.lower() == ".zip":
-        return ZipPolicy(path, agent, observation_size, len(layout.actions))
+        return ZipPolicy(path, game, agent, None if statistics is None else Path(statistics).expanduser())
+    if statistics is not None:
+        raise InputError(f"statistics are for a Stable-Baselines3 zip, and {path} is none; leave them out")
     card, networks = read_policy(path)
     if agent in card.roles:
         misfit = _misfit(card.roles[agent], layout)
@@ -57,6 +66,13 @@ def load_policy(
             f"in {game.name}: {misfit}. Train one for this scenario with `reach-avoid train`"
         )
     return LearnedPolicy(networks[agent], agent, observation_size, card.provenance.model_dump())
+
+
+def saved_files(path: Path) -> list[Path]:
+    """List the files that decide what the policy in a folder, an `.npz` or a zip does."""
+    file = path / POLICY_FILE if path.is_dir() else path
+    statistics = find_statistics(file) if file.suffix.lower() == ".zip" else None
+    return [each for each in (file, statistics) if each and each.is_file()]
 
 
 def _find(source: object, scenario: str) -> Path:

@@ -34,12 +34,16 @@ class Network(NamedTuple):
         return np.tanh(mean) if self.squash == "tanh" else np.clip(mean, -1, 1)
 
 
-def check_observation(observation: ArrayLike, size: int, who: str) -> Singles:
-    """Return one observation or a batch as float32, or say what is wrong with it."""
+def check_observation(observation: ArrayLike, size: int, read: int, who: str) -> Singles:
+    """Return one observation or a batch as float32, or say what is wrong with it.
+
+    It has all of its `size` entries, or only the first `read`, which are those that the policy reads.
+    """
     array = read_observations(observation)
-    if array.shape[-1] != size:
+    if array.shape[-1] not in (size, read):
         raise InputError(
             f"the observation has {array.shape[-1]} entries; expected the {size} that {who} is given"
+            + (f", or the {read} features alone" if read < size else "")
         )
     return array.astype(np.float32)
 
@@ -63,5 +67,6 @@ class LearnedPolicy:
         self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Singles, None]:
         """Choose an action in [-1, 1] for an observation, or one for each row of a batch."""
-        values = check_observation(observation, self._observation_size, self.agent)
-        return self.network.act(values[..., : len(self.network.weights[0])]), None
+        read = len(self.network.weights[0])
+        values = check_observation(observation, self._observation_size, read, self.agent)
+        return self.network.act(values[..., :read]), None

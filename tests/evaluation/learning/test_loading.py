@@ -1,16 +1,14 @@
-"""Shipped policies, the file format, and users' zips."""
+"""Shipped policies and the file format."""
 
 import json
 import pickle
 import shlex
 import subprocess
 import sys
-import zipfile
 
 import gymnasium
 import numpy as np
 import pytest
-import stable_baselines3
 
 import ra_envs
 from evaluation.learning import load_policy, shipped_policies
@@ -149,33 +147,3 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, name, size):
     (tmp_path / name).write_bytes(PPO.read_bytes()[:size])
     with pytest.raises(InputError, match=r"damaged|cut short"):
         load_policy(tmp_path / name, FIELD)
-
-
-@pytest.mark.parametrize(
-    ("algorithm", "options"),
-    [
-        ("PPO", {}),
-        ("PPO", {"use_sde": True}),
-        ("A2C", {}),
-        ("SAC", {"buffer_size": 1}),
-        ("TD3", {"buffer_size": 1}),
-    ],
-)
-def test_a_stable_baselines3_zip_acts_as_its_model(tmp_path, algorithm, options):
-    env = gymnasium.make("ra_envs/ObstacleField-v0")
-    model = getattr(stable_baselines3, algorithm)(
-        "MlpPolicy", env, policy_kwargs={"net_arch": [8]}, **options
-    )
-    model.save(tmp_path / "model.zip")
-    observation, _ = env.reset(seed=0)
-    action, _ = load_policy(tmp_path / "model.zip", env).predict(observation)
-    np.testing.assert_array_equal(action, model.predict(observation, deterministic=True)[0])
-    with pytest.raises(InputError, match=r"does not fit car_1: its observations .* shape \(29,\)"):
-        load_policy(tmp_path / "model.zip", ra_envs.make_game("intersection"), "car_1")
-
-
-def test_another_kind_of_zip_is_refused(tmp_path):
-    with zipfile.ZipFile(tmp_path / "photos.zip", "w") as archive:
-        archive.writestr("cat.jpg", "")
-    with pytest.raises(InputError, match="holds no Stable-Baselines3 model"):
-        load_policy(tmp_path / "photos.zip", FIELD)
