@@ -10,4 +10,4 @@ from ra_solvers.policies.registry import register
 __all__ = ["LearnedPolicy", "load_policy", "shipped_policies"]
 
 for _name in RECIPES:
-    register(_name, partial(load_policy, _name), "learned")
+    register(_name, partial(load_policy, _name, statistics=None), "learned")

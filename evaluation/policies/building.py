@@ -8,7 +8,7 @@ from typing import Any
 
 import ra_solvers
 from evaluation.learning import load_policy
-from evaluation.learning.policy_file import POLICY_FILE
+from evaluation.learning.loading import saved_files
 from evaluation.policies.specs import CODE, Spec, parse_spec, parse_team
 from evaluation.policies.users_code import file_of, import_source, load_users_policy
 from ra_solvers import InputError
@@ -62,6 +62,4 @@ def policy_files(spec: Spec) -> list[Path]:
         return []
     if CODE.fullmatch(spec.source):
         return [file] if (file := file_of(import_source(spec.source))) else []
-    path = _saved(spec.source)
-    file = path / POLICY_FILE if path.is_dir() else path
-    return [file] if file.is_file() else []
+    return saved_files(_saved(spec.source))
