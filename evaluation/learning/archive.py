@@ -6,7 +6,6 @@ Nothing in one is ever unpickled, so a file from a stranger cannot run code.
 from __future__ import annotations
 
 import json
-import os
 import zipfile
 import zlib
 from pathlib import Path
@@ -17,6 +16,7 @@ import pydantic
 from numpy.typing import NDArray
 
 from ra_solvers import InputError
+from ra_solvers.files import replacing
 
 Arrays = dict[str, NDArray[Any]]
 MAX_BYTES = 2 << 30  # unpacked; SAC's checkpoint, the largest, takes about 0.1 GB for each role
@@ -34,16 +34,9 @@ AnyCard = TypeVar("AnyCard", bound=Card)
 
 def write_archive(path: Path, card: Card, arrays: Arrays) -> None:
     """Replace the file in one move, so that an interruption leaves either the old one or the new."""
-    partial = path.with_name(path.name + ".partial")
     contents: dict[str, Any] = {"card": np.frombuffer(card.model_dump_json().encode(), np.uint8), **arrays}
-    try:
-        with partial.open("wb") as file:
-            np.savez(file, **contents)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez(file, **contents)
 
 
 def read_archive(path: Path, kind: type[AnyCard]) -> tuple[AnyCard, Arrays]:

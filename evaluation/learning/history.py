@@ -11,6 +11,8 @@ from typing import Any
 
 import pydantic
 
+from ra_solvers.files import replacing
+
 
 class Rates(pydantic.BaseModel, frozen=True):
     """Fractions of all episodes."""
@@ -37,7 +39,7 @@ class Report(pydantic.BaseModel, frozen=True):
 def write_progress(path: Path, reports: Sequence[Report]) -> None:
     """Write the learning curve as CSV. The checkpoint holds it too, so a locked file does not end the run."""
     try:
-        with path.open("w", newline="", encoding="utf-8") as file:
+        with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file)
             writer.writerow(["steps", "seconds", *reports[0].scalars()])
             writer.writerows([r.steps, round(r.seconds, 1), *r.scalars().values()] for r in reports)

@@ -174,7 +174,7 @@ def test_a_full_disk_leaves_the_last_checkpoint(tmp_path, capsys, monkeypatch):
         patch.setattr(np, "savez", fill)
         assert train(run, tmp_path) == 1
     assert "is full" in capsys.readouterr().err
-    assert not list(tmp_path.glob("*.partial"))
+    assert not list(tmp_path.glob(".draft-*"))
     assert [report.steps for report in finish(run, tmp_path).reports] == [0, 256, 512, 768]
 
 
