@@ -15,6 +15,6 @@ from ra_solvers.games.compiled.margins import (
     worst_clause,
 )
 from ra_solvers.games.compiled.tables import (
-    BICYCLE, BOUND, BOX, DISK, FAILURE, FAR, PLANE, TARGET, Records, Tables, record,
+    BICYCLE, BOUND, BOX, DISK, FAILURE, FAR, PAIR, PLANE, TARGET, Records, Tables, record,
 )
 from ra_solvers.kernels.jit import compiled, inlined, kernel

@@ -12,11 +12,13 @@ from ra_envs.disturbances import Disturbance
 from ra_envs.scenarios import Source, UnknownOptionError, load_scenario
 from ra_envs.scenarios.scenario import Scenario
 from ra_envs.simulation.arrays import NOT_YET
+from ra_envs.simulation.disturbing import draw_push
 from ra_envs.simulation.trace import Trace
 from ra_envs.simulation.world import World
 from ra_solvers import Game, InputError, checks
 from ra_solvers.checks import Floats
 from ra_solvers.compiled import FAILURE, TARGET
+from ra_solvers.disturbances.effects import PUSH
 
 if TYPE_CHECKING:
     from ra_solvers import Plan
@@ -114,6 +116,23 @@ class OneEpisode(HasWorld):
             causes={agent: world.causes[cause] for agent, cause in happened("cause").items()},
             horizon=int(world.episodes["horizon"][0]),
         )
+
+    def pushes(self) -> list[tuple[str, int, tuple[float, float]]]:
+        """List this episode's pushes, past and to come, as (agent, first step that shows it, shift)."""
+        self._require_reset("pushes")
+        rows, episode = self.disturbance.lower(self.game), self._world.episodes.view(np.recarray)[0]
+        pushes = []
+        for row in rows[rows["kind"] == PUSH].view(np.recarray):
+            with np.errstate(over="ignore"):  # the keys of the draws wrap around
+                step, east, north = draw_push(row, episode)
+            pushes.append(
+                (
+                    self.game.agents[row.body],
+                    int(step),
+                    (float(row["size"] * east), float(row["size"] * north)),
+                )
+            )
+        return pushes
 
     def show_plan(self, agent: str, plan: Plan | None) -> None:
         """Draw an agent's plan in the frames from now until the next reset; None removes it."""

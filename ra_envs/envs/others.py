@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
-import ra_envs.drivers  # noqa: F401 (registers their names)
+import numpy as np
+
+from ra_envs.drivers import RandomPolicy
+from ra_envs.envs.copies import PolicyPerCopy, RandomPerCopy
 from ra_envs.simulation.world import Flags, World
 from ra_solvers import Game, InputError, checks
 from ra_solvers.policies import registry
@@ -40,7 +44,15 @@ class _Driver:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, adapter=state.get("adapter") or Adapter(state["policy"], takes_batches=True))
 
-    def act(self, observation: Any, fresh: Flags) -> Any:
+    @property
+    def policy(self) -> Any:
+        return self.adapter.policy
+
+    def seed(self, copy: int, seed: int) -> None:
+        if self.is_ours:  # a user's own object keeps the seed that the user gave it
+            self.adapter.seed(seed)
+
+    def act(self, observation: Any, fresh: Flags, acting: Flags) -> Any:
         action, self.memory = self.adapter.predict(observation, self.memory, fresh)
         return action
 
@@ -51,17 +63,22 @@ class Others:
     def __init__(self, world: World, player: int, policies: Any, batched: bool) -> None:
         self._world, self._batched = world, batched
         self._agents = [agent for i, agent in enumerate(world.game.agents) if i != player]
-        self._drivers: dict[int, _Driver] = {}
+        self._drivers: dict[int, _Driver | PolicyPerCopy] = {}
         if isinstance(policies, Mapping):
             policies = dict.fromkeys(self._agents, DEFAULT) | dict(policies)
         self.set(policies)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for agent, driver in zip(self.policies, list(self._drivers.values()), strict=True):
+            shared = self._batched and isinstance(driver, _Driver) and driver.is_ours
+            if shared and isinstance(driver.policy, RandomPolicy):  # in 6182b26, all copies drew from one
+                self.set({agent: "random"})
+
     @property
     def policies(self) -> dict[str, Any]:
         """The policy of each other agent."""
-        return {
-            self._world.game.agents[player]: driver.adapter.policy for player, driver in self._drivers.items()
-        }
+        return {self._world.game.agents[player]: driver.policy for player, driver in self._drivers.items()}
 
     def set(self, policies: Any) -> None:
         """Replace the policies of the agents in a mapping, or of all by one."""
@@ -73,20 +90,33 @@ class Others:
         for agent in policies:
             if game.agents[game.index(agent)] not in self._agents:
                 raise InputError(f"others names {agent}, which is the agent that you drive; leave it out")
-        self._drivers |= {
-            game.index(agent): _Driver(policy, game, agent) for agent, policy in policies.items()
-        }
+        self._drivers |= {game.index(agent): self._make(policy, agent) for agent, policy in policies.items()}
 
-    def reset(self, seeded: bool) -> None:
-        """Tell the policies that every world has begun an episode."""
+    def _make(self, policy: Any, agent: str) -> _Driver | PolicyPerCopy:
+        world = self._world
+        driver = _Driver(policy, world.game, agent)
+        if not (self._batched and driver.is_ours and hasattr(driver.policy, "seed")):
+            return driver
+        kind = RandomPerCopy if isinstance(driver.policy, RandomPolicy) else PolicyPerCopy
+        size = len(world.game.action_controls(agent))
+        copies = kind(partial(_adapt, policy, world.game, agent), world.count, size)
+        for copy, seed in enumerate(world.episodes["seed"].tolist() if world.started else ()):
+            copies.seed(copy, seed)
+        return copies
+
+    def reset(self, begun: Flags | None = None) -> None:
+        """Tell the policies that these worlds, by default all, have begun an episode."""
+        episodes = self._world.episodes
+        seeded = np.flatnonzero((episodes["number"] == 0) & (True if begun is None else begun)).tolist()
         for driver in self._drivers.values():
-            driver.memory = None
-            driver.adapter.reset()
-            if seeded and driver.is_ours:
-                driver.adapter.seed(int(self._world.episodes["seed"][0]))
+            if isinstance(driver, _Driver) and begun is None:  # otherwise `episode_start` tells it
+                driver.memory = None
+                driver.adapter.reset()
+            for copy in seeded:
+                driver.seed(copy, int(episodes["seed"][copy]))
 
-    def act(self, player: int, action: Any) -> None:
-        """Put the player's action and the others' into the world, for its next step."""
+    def act(self, player: int, action: Any, restart: Flags | None = None) -> None:
+        """Put the player's action and the others' into the world. Worlds in `restart` will not use them."""
         world, batched = self._world, self._batched
         action = world.check_action(player, action, batched)
         world.actions[:, world.action_slices[player]] = action
@@ -95,7 +125,10 @@ class Others:
         world.refuse_bad_actions()  # before any policy acts, so that a refused step leaves them as they were
         fresh = world.steps == 0
         for other, driver in self._drivers.items():
-            if batched or not world.outcomes["terminated"][other, 0]:
+            left = world.outcomes["terminated"][other]
+            if batched or not left[0]:
                 observation = world.observations[other] if batched else world.observations[other, 0]
-                chosen = world.check_action(other, driver.act(observation.copy(), fresh), batched)
-                world.actions[:, world.action_slices[other]] = chosen
+                chosen = driver.act(
+                    observation.copy(), fresh, ~left if restart is None else ~(left | restart)
+                )
+                world.actions[:, world.action_slices[other]] = world.check_action(other, chosen, batched)

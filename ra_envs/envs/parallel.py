@@ -14,6 +14,7 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from ra_envs.disturbances import DisturbanceLike
 from ra_envs.envs.base import RENDER_MODES, OneEpisode, open_scenario, reset_options
 from ra_envs.scenarios import Source
+from ra_envs.scenarios.starts import MAX_SEED
 from ra_envs.simulation.world import Reward
 from ra_solvers import InputError, checks
 
@@ -24,6 +25,7 @@ class ReachAvoidParallelEnv(OneEpisode, ParallelEnv):
     """All agents act at once. See `ra_envs.parallel_env` for the arguments."""
 
     metadata = {"render_modes": RENDER_MODES, "is_parallelizable": True}  # noqa: RUF012
+    _horizon: int | None = None  # in place of the scenario's
 
     def __init__(
         self,
@@ -48,6 +50,16 @@ class ReachAvoidParallelEnv(OneEpisode, ParallelEnv):
         )
         self._players = {agent: player for player, agent in enumerate(self.possible_agents)}
 
+    @property
+    def max_cycles(self) -> int:
+        """PettingZoo's name for the longest horizon. Setting it sets the horizon from the next reset on."""
+        return self._horizon or self.scenario.horizon
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int) -> None:
+        # PettingZoo's own tests set a million, to mean no limit.
+        self._horizon = min(checks.whole_number("max_cycles", steps, 1, MAX_SEED), checks.MAX_HORIZON)
+
     def observation_space(self, agent: str) -> Box:
         self.game.index(agent)
         return self.observation_spaces[agent]
@@ -61,7 +73,7 @@ class ReachAvoidParallelEnv(OneEpisode, ParallelEnv):
     ) -> tuple[ByAgent, ByAgent]:
         """Begin an episode, at `options["state"]` and with `options["horizon"]` where they are given."""
         world = self._world
-        world.reset(seed, **reset_options(options))
+        world.reset(seed, **{"horizon": self._horizon} | reset_options(options))
         self.agents = list(self._players)
         self._plans.clear()
         if self.render_mode == "human":
@@ -107,7 +119,15 @@ class ReachAvoidAECEnv(parallel_to_aec_wrapper):
     """Agents act in turn, and the world moves once all have. It has the parallel form's attributes."""
 
     env: ReachAvoidParallelEnv
-    _FORWARDED = ("game", "scenario", "disturbance", "feature_names", "trace", "show_plan")
+    _FORWARDED = ("game", "scenario", "disturbance", "feature_names", "trace", "show_plan", "pushes")
+
+    @property
+    def max_cycles(self) -> int:
+        return self.env.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int) -> None:
+        self.env.max_cycles = steps
 
     def __getattr__(self, name: str) -> Any:
         if name in self._FORWARDED:

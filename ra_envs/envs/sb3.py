@@ -15,6 +15,19 @@ from ra_envs.envs.others import DEFAULT
 from ra_envs.scenarios import Source
 from ra_envs.scenarios.starts import MAX_SEED, check_seed
 from ra_envs.simulation.world import Reward
+from ra_solvers import InputError, checks
+
+_FIXED = (
+    "scenario",
+    "game",
+    "num_envs",
+    "agent",
+    "others",
+    "disturbance",
+    "reward",
+    "render_mode",
+    "max_cycles",
+)
 
 
 class ReachAvoidVecEnv(ManyEpisodes, VecEnv):
@@ -63,12 +76,13 @@ class ReachAvoidVecEnv(ManyEpisodes, VecEnv):
         if any(options):
             if not world.started:
                 world.reset()
+                self._others.reset()
             owners = np.array([id(each) for each in options])  # one dict often serves every copy
             for key, each in {id(each): each for each in options}.items():
                 world.reset(seeds, where=owners == key, **reset_options(each))
         else:
             world.reset(seeds)
-        self._others.reset(seeds[0] is not None)
+        self._others.reset()
         self.reset_infos = [world.report(self._player, w)[-1] for w in range(self.num_envs)]
         return world.observations[self._player].copy()
 
@@ -97,18 +111,39 @@ class ReachAvoidVecEnv(ManyEpisodes, VecEnv):
     def close(self) -> None:
         """Do nothing: there is no window or process to release."""
 
-    # The copies are rows of one object, so each has its attributes.
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        """Give an attribute once for each chosen copy. The copies are rows of one object, and share it."""
+        return [getattr(self, attr_name) for _ in self._chosen(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Set an attribute of all copies. Setting it for some, or setting an option, is refused."""
+        self._require_all(f"set_attr({attr_name!r})", indices)
+        if attr_name in (*_FIXED, *self.scenario.option_names):
+            remedy = "call set_others" if attr_name == "others" else "pass it to a new ReachAvoidVecEnv"
+            raise InputError(f"{attr_name} cannot be changed by set_attr; {remedy}")
         setattr(self, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
+        """Call a method once, for all copies. Only `state` and `feature_names` can be asked of some."""
+        chosen = self._chosen(indices)
+        if method_name not in ("state", "feature_names"):
+            self._require_all(f"env_method({method_name!r})", indices)
         result = getattr(self, method_name)(*args, **kwargs)
-        return [result for _ in self._get_indices(indices)]
+        return [result[copy] if method_name == "state" else result for copy in chosen]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [False for _ in self._chosen(indices)]
+
+    def _chosen(self, indices: VecEnvIndices) -> list[int]:
+        count = self.num_envs
+        given = [indices] if isinstance(indices, np.integer) else self._get_indices(indices)
+        return [checks.whole_number("an index", index, -count, count - 1) % count for index in given]
+
+    def _require_all(self, call: str, indices: VecEnvIndices) -> None:
+        if len(set(self._chosen(indices))) < self.num_envs:
+            raise InputError(
+                f"{call} has indices={indices!r:.80}, but it would act on all {self.num_envs} copies; "
+                "leave indices out, or use a DummyVecEnv of single environments"
+            )

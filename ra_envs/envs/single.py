@@ -59,7 +59,7 @@ class ReachAvoidEnv(OneEpisode, gymnasium.Env[Any, Any]):
             seed = int(self.np_random.integers(MAX_SEED))
         world.reset(seed, **reset_options(options))
         super().reset(seed=given)
-        self._others.reset(seed is not None)
+        self._others.reset()
         self._plans.clear()
         self._running = True
         if self.render_mode == "human":

@@ -62,8 +62,7 @@ class ReachAvoidVectorEnv(ManyEpisodes, VectorEnv[Any, Any, Any]):
         known = reset_options(options, ("state", "horizon", "reset_mask"))
         where = known.pop("reset_mask", None)
         self._world.reset(seed, where=where, **known)
-        if where is None:
-            self._others.reset(seed is not None)
+        self._others.reset(None if where is None else np.asarray(where))
         if seed is not None:
             super().reset(seed=int(self._world.episodes["seed"][0]))
         begun = np.ones(self.num_envs, bool) if where is None else np.asarray(where)
@@ -74,7 +73,7 @@ class ReachAvoidVectorEnv(ManyEpisodes, VectorEnv[Any, Any, Any]):
         """Take the agent's action in each copy, shape (num_envs, size)."""
         world, outcomes = self._world, self._world.outcomes[self._player]
         self._require_reset("step")
-        self._others.act(self._player, actions)
+        self._others.act(self._player, actions, self._ended)
         world.step(restart=self._ended)
         terminated, truncated = outcomes["terminated"].copy(), outcomes["truncated"].copy()
         self._ended = terminated | truncated

@@ -69,6 +69,15 @@ def _toward_failure(game: Tables, at: Columns, w: int, player: int, scratch: Flo
     return east, north
 
 
+@inlined
+def draw_push(effect: Any, episode: Any) -> tuple[int, float, float]:
+    """Find the step at which a push is first seen in an episode, and its direction."""
+    draws = branch(stream(episode.seed, episode.number, EPISODE_NOISE), effect.channel)
+    when = effect.step if effect.step >= 0 else 1 + int(uniform(draws, 0) * (episode.horizon // 2))
+    angle = 2.0 * math.pi * uniform(draws, 1) if math.isnan(effect.angle) else effect.angle
+    return when, math.cos(angle), math.sin(angle)
+
+
 @compiled
 def disturb(game: Tables, effects: Records, at: Columns, worlds: Worlds, w: int, after: Floats) -> None:
     """Disturb `after`, the state to which world `w` is stepping from the one measured in `at`."""
@@ -88,12 +97,10 @@ def disturb(game: Tables, effects: Records, at: Columns, worlds: Worlds, w: int,
         elif effect.kind == DRIFT:
             after[effect.index] += effect.size
         elif effect.kind == PUSH:
-            draws = branch(stream(episode.seed, episode.number, EPISODE_NOISE), effect.channel)
-            when = effect.step if effect.step >= 0 else 1 + int(uniform(draws, 0) * (episode.horizon // 2))
+            when, east, north = draw_push(effect, episode)
             if step + 1 == when:
-                angle = 2.0 * math.pi * uniform(draws, 1) if math.isnan(effect.angle) else effect.angle
-                after[effect.index] += effect.size * math.cos(angle)
-                after[effect.index + 1] += effect.size * math.sin(angle)
+                after[effect.index] += effect.size * east
+                after[effect.index + 1] += effect.size * north
         elif effect.kind == WORST:
             east, north = _toward_failure(game, at, w, effect.body, worlds.scratch)
             after[effect.index] += effect.size * east

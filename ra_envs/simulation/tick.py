@@ -13,11 +13,13 @@ from ra_solvers.checks import MAX_MAGNITUDE, Floats
 from ra_solvers.compiled import (
     FAILURE,
     FAR,
+    PAIR,
     TARGET,
     Columns,
     Records,
     Tables,
     advance,
+    compiled,
     inlined,
     kernel,
     larger,
@@ -93,6 +95,19 @@ def _begin(at: Columns, worlds: Worlds, w: int) -> None:
         outcome.reached = False
 
 
+@compiled
+def _touches_stopped(game: Tables, at: Columns, w: int, player: int, stopped: int) -> bool:
+    """Tell whether a player touches a stopped body, where its target is to collide with that body."""
+    touches = False
+    for k in range(game.margins[player, TARGET].first, game.margins[player, TARGET].stop):
+        for p in range(game.clauses[k].first, game.clauses[k].stop):
+            piece = game.pieces[p]
+            if piece.kind == PAIR and piece.sign < 0.0 and at.depths[p, w] <= 0.0:
+                pair = 1 << game.points[piece.point].body | 1 << game.points[piece.other].body
+                touches |= pair & ~stopped == 1 << player
+    return touches
+
+
 @inlined
 def _judge(game: Tables, rules: Rules, at: Columns, worlds: Worlds, w: int) -> None:
     """Note who reaches and who fails in a measured world, and reward them."""
@@ -100,7 +115,7 @@ def _judge(game: Tables, rules: Rules, at: Columns, worlds: Worlds, w: int) -> N
     for player in range(len(game.bodies)):
         outcome = worlds.outcomes[player, w]
         progress, approaching = 0.0, not outcome.reached
-        if outcome.failed_at == NOT_YET:
+        if not at.stopped[w] >> player & 1:  # a stopped player keeps its last margins
             progress = outcome.target - at.margins[player, TARGET, w]
             outcome.target, outcome.failure = at.margins[player, TARGET, w], at.margins[player, FAILURE, w]
             if outcome.failure > 0.0 or outcome.cause == DIVERGED:
@@ -120,6 +135,10 @@ def _judge(game: Tables, rules: Rules, at: Columns, worlds: Worlds, w: int) -> N
         outcome.success = outcome.reached and not failed
         outcome.terminated = failed and step > 0
         outcome.truncated = not failed and step >= episode.horizon
+    # A collision is no failure for an adversary, which would otherwise drive on through the body it has hit.
+    for player in range(len(game.bodies)):
+        if stopped and game.bodies[player].adversary and _touches_stopped(game, at, w, player, stopped):
+            stopped |= 1 << player
     at.stopped[w] = stopped
 
 

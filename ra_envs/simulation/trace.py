@@ -16,7 +16,9 @@ class Trace:
     states: Floats  # (t + 1, n)
     controls: Floats  # (t, m), as applied: after limits, hand-overs and disturbances
     target: Floats  # (N, t + 1), l <= 0 inside the target
-    failure: Floats  # (N, t + 1), g > 0 inside the failure set; after an agent fails, its margins are held
+    failure: (
+        Floats  # (N, t + 1), g > 0 inside the failure set; once an agent has stopped, its margins are held
+    )
     reached_at: Mapping[str, int]
     failed_at: Mapping[str, int]
     causes: Mapping[str, str]

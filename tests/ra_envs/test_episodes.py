@@ -49,7 +49,8 @@ def test_an_episode_follows_the_game(name, seed, vigour):
     env.reset(seed=seed)
     np.testing.assert_array_equal(env.state(), start)
     state, step, reached, stopped = start, 0, {}, {}
-    while env.agents:
+    caught = False  # the oncoming car has hit the ego, and stops with it
+    while env.agents and not caught:
         actions = {agent: random.normal(0, vigour, zero.shape) for agent, zero in still(env).items()}
         control = np.zeros(game.control_size)
         for agent, action in actions.items():
@@ -78,12 +79,17 @@ def test_an_episode_follows_the_game(name, seed, vigour):
                 failure > 0,
                 failure <= 0 and step == horizon,
             )
+        if name == "defensive_driving" and "ego_0" in stopped:
+            ahead = np.c_[np.cos(state[[2, 7]]), np.sin(state[[2, 7]])]
+            ego, other = state.reshape(2, 1, 5)[..., :2] + np.c_[[0, 2, 4]] * ahead[:, None]
+            caught = np.linalg.norm(ego[:, None] - other, axis=-1).min() <= 2 * 1.36
+        standing = {*stopped, *(["oncoming_0"] if caught else [])}
         for agent, observation in observations.items():
             assert observation in env.observation_space(agent)
             seen = read_situation(game, observation)
             np.testing.assert_allclose(seen.state, state, atol=1e-4)
             assert (seen.step, seen.steps_left) == (step, horizon - step)
-            assert (set(seen.reached), set(seen.stopped)) == (reached.keys(), stopped.keys())
+            assert (set(seen.reached), set(seen.stopped)) == (reached.keys(), standing)
     trace = env.trace()
     assert (trace.reached_at, trace.failed_at, trace.step, trace.horizon) == (reached, stopped, step, horizon)
     first = trace.until(min(stopped.values(), default=step))
@@ -291,7 +297,7 @@ def test_a_refused_reset_leaves_the_episode_running(arguments, message):
         ({"horizon": 2001}, "horizon is 2001"),
         ({"control_limits": "no"}, "control_limits: found 'no'"),
         ({"agent": "ego"}, "Did you mean 'ego_0'"),
-        ({"others": "ppo"}, "unknown policy 'ppo'"),
+        ({"others": "human"}, "unknown policy 'human'"),
         ({"others": {"ego_0": "tc"}}, "the agent that you drive"),
         ({"others": 3}, "oncoming_0's policy is 3"),
     ],
@@ -331,3 +337,37 @@ def test_a_game_of_ones_own_is_played_and_copied():
     assert env.scenario.scenery.obstacles == (rock,)  # the wall is no obstacle to the sled
     with pytest.raises(InputError, match="no start or horizon"):
         ra_envs.parallel_env(env.game)
+
+
+@pytest.mark.parametrize("ego_steering", [0.0, 0.6], ids=["hit while driving", "hit after it has failed"])
+def test_the_oncoming_car_stops_at_the_ego_and_has_not_failed(ego_steering):
+    env = ra_envs.parallel_env("defensive_driving", handover=False)
+    env.reset(options={"state": [5.7, 5, np.pi / 2, ego_steering, 0, 5.7, 25, -np.pi / 2, 0, 10]})
+    while env.agents:
+        *_, truncated, infos = env.step({agent: [0, 0] for agent in env.agents})
+    trace = env.trace()
+    hit = trace.reached_at["oncoming_0"]
+    assert hit == 10  # the front disks are 12 m apart, and touch at 2.72 m
+    assert trace.causes == {"ego_0": "steering limit" if ego_steering else "collision"}
+    assert truncated["oncoming_0"]
+    assert infos["oncoming_0"]["is_success"]
+    assert (trace.states[hit:, 6] == trace.states[hit, 6]).all()
+    assert (trace.failure[1, hit:] == trace.failure[1, hit]).all()
+
+
+@pytest.mark.parametrize("make", [ra_envs.parallel_env, ra_envs.env])
+def test_setting_max_cycles_sets_the_horizon(make):
+    env = make("obstacle_field")
+    env.max_cycles = 7
+    env.reset(seed=0)
+    assert env.trace().horizon == env.max_cycles == 7
+
+
+def test_the_listed_pushes_are_those_that_happen():
+    env = ra_envs.parallel_env("intersection", disturbance="push:distance=0.01,agent=pedestrian_0")
+    env.reset(seed=2**62 + 3)
+    [(agent, step, shift)] = env.pushes()
+    for _ in range(step):
+        env.step({each: [0, 0] for each in env.agents})
+    walked = env.trace().states[:, env.game.state_slices[env.game.index(agent)]]
+    np.testing.assert_allclose(walked[-2:] - walked[0], [[0, 0], shift], atol=1e-12)

@@ -9,8 +9,11 @@ import numpy as np
 import pytest
 from stable_baselines3.common.vec_env import DummyVecEnv
 
+from ra_envs.drivers import ScriptedPolicy
+from ra_envs.envs import copies
 from ra_envs.envs.sb3 import ReachAvoidVecEnv
 from ra_solvers import InputError
+from ra_solvers.policies import registry
 
 EVERYTHING = "strong + bounded + push + wind + actuator + delay:steps=2 + observation + wheelbase + worst"
 CASES = [
@@ -19,6 +22,8 @@ CASES = [
     ("DefensiveDriving", "defensive_driving", {"disturbance": "mild", "others": "scripted", "horizon": 15}),
     ("DefensiveDriving", "defensive_driving", {"agent": "oncoming_0", "others": lambda o: o[..., :4] / 9}),
     ("Intersection", "intersection", {"disturbance": EVERYTHING, "others": lambda o: o[..., 2:4] / 5}),
+    ("Intersection", "intersection", {"others": "random"}),
+    ("DefensiveDriving", "defensive_driving", {"others": "random", "agent": "oncoming_0"}),
     ("Intersection", "intersection", {"horizon": 12}),
 ]
 COPIES, STEPS = 3, 45
@@ -68,6 +73,51 @@ def test_seeds_states_and_masks_choose_each_copys_episode():
     _, infos = envs.reset(options={"reset_mask": np.array([False, True, False]), "state": np.eye(3, 5)})
     np.testing.assert_equal(envs.state(), [start(4), [0, 1, 0, 0, 0], start(4)])
     assert infos["_cost"].tolist() == [False, True, False]
+
+
+class Shaky(ScriptedPolicy):
+    def seed(self, seed):
+        self.random = np.random.default_rng(seed)
+
+    def _act(self, observations):
+        return self.random.normal(0, 0.3, (len(observations), 2))
+
+
+@pytest.mark.parametrize("name", ["random", "shaky"])
+def test_random_others_follow_each_copys_own_seed_through_a_mask(name, monkeypatch):
+    monkeypatch.setitem(registry.POLICIES, "shaky", registry.Entry(Shaky, "driver", ()))
+    monkeypatch.setattr(copies, "STEPS_AHEAD", 4)
+    ours, singles = (
+        gymnasium.make_vec("ra_envs/Intersection-v0", COPIES, vectorization_mode=mode, others=name)
+        for mode in (None, "sync")
+    )
+    for seed, mask in [
+        ([5, 9, 5], [1, 1, 1]),
+        (20, [0, 1, 0]),
+        (None, [1, 0, 0]),
+        ([None, None, 3], [0, 1, 1]),
+    ]:
+        for envs in (ours, singles):
+            envs.reset(seed=seed, options={"reset_mask": np.array(mask, bool)})
+        for batch in actions(ours.single_action_space, 5):
+            np.testing.assert_equal(ours.step(batch)[:4], singles.step(batch)[:4])
+
+
+def test_a_call_for_some_copies_is_answered_for_those_or_refused():
+    envs = ReachAvoidVecEnv("intersection", COPIES, others="scripted")
+    envs.reset()
+    envs.set_attr("label", "all", indices=[2, 0, 1])
+    np.testing.assert_equal(envs.env_method("state", indices=[-1, 0]), list(envs.state()[[2, 0]]))
+    for call, message in [
+        (lambda: envs.set_attr("label", "first", indices=0), "all 3 copies"),
+        (lambda: envs.env_method("set_others", "random", indices=[1]), "all 3 copies"),
+        (lambda: envs.get_attr("label", indices=[3]), "an index is 3"),
+        (lambda: envs.set_attr("horizon", 5), "new ReachAvoidVecEnv"),
+        (lambda: envs.set_attr("others", "random"), "set_others"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            call()
+    assert envs.get_attr("label") == ["all"] * COPIES
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
