@@ -108,7 +108,7 @@ def test_predict_takes_one_observation_or_a_batch_and_refuses_the_rest():
         (PPO, "intersection", {}, "car_0", "trained on obstacle_field, does not fit car_0 in intersection"),
         (PPO, "intersection", {}, "car_1", "it plays only car_0"),
         ("ppo", "defensive_driving", {"handover": False}, "ego_0", "it controls .*oncoming_0.a, not"),
-        ("ppo", "intersection", {}, None, "name one of car_0, car_1"),
+        ("ppo", "intersection", {}, None, "say which agent acts: car_0, car_1"),
         ("pppo", "obstacle_field", {}, None, "Did you mean 'ppo'"),
         ("runs/none", "obstacle_field", {}, None, "does not exist"),
         (SHIPPED, "obstacle_field", {}, None, "has no policy.npz"),
