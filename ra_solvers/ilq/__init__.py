@@ -1,5 +1,11 @@
-"""The compiled solver: Algorithms 1 to 3 of the paper. Nothing here is public.
+"""The paper's algorithms, compiled. Nothing here is public or checks its input.
 
-`loop` is Alg. 1. `objective` finds the critical times, `subroutine` builds the LQ game around them
-(Algs. 2 and 3), `lq_game` solves one stage of it and `step` applies the solution.
+    algorithm     Algorithm 1: roll out, approximate, solve, step
+    subroutines   Algorithms 2 (pinch-point) and 3 (time-consistent)
+    objective     the reach-avoid objective J, and its critical times
+    quadratize    the quadratic cost that stands for a margin
+    lq_game       the coupled Riccati equations
+    step          rollouts, and the trust region
+
+`tests/ra_solvers/textbook.py` has the same in plain NumPy, and the tests hold the two equal.
 """

@@ -19,7 +19,7 @@ from ra_solvers.kernels.simd import add_row, aligned_zeros, clear_row, entry, mu
 
 
 class Stage(NamedTuple):
-    """The data of one stage, and room to solve it. Rows are padded as `lanes` requires."""
+    """The data of one stage, and room to solve it. Rows are as long as `simd` requires."""
 
     AB: Floats  # (n + 1, n + 1 + m): [A 0 B] over [0 1 0]
     R: Floats  # (m,)
@@ -43,6 +43,16 @@ def make_stage(players: int, n: int, m: int) -> Stage:
         system=aligned_zeros(m + 1, n + 1 + m),
         product=aligned_zeros(n + 1 + m, n + 1),
     )
+
+
+@inlined
+def begin(stage: Stage) -> None:
+    """Set [A 0 B] to [I 0 0], and every cost-to-go to zero."""
+    for row in range(stage.Z.shape[1]):
+        clear_row(stage.AB, row)
+        stage.AB[row, row] = 1.0
+        for player in range(len(stage.Z)):
+            clear_row(stage.Z[player], row)
 
 
 @inlined

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from ra_solvers.checks import Floats
 from ra_solvers.games.compiled.dynamics import advance, orient, owner
 from ra_solvers.games.compiled.margins import larger, smaller
 from ra_solvers.games.compiled.tables import FAR, Tables
-from ra_solvers.ilq.data import Options, Strategy, Work
-from ra_solvers.ilq.guesses import guess_control, take_aim
-from ra_solvers.ilq.sizes import for_one_car_too
+from ra_solvers.ilq.problem import Problem, Strategy, Work
+from ra_solvers.ilq.unrolling import for_one_car_too
 from ra_solvers.kernels.jit import compiled, inlined
 from ra_solvers.kernels.simd import entry
 
@@ -42,7 +42,8 @@ def restore(game: Tables, task: Any, work: Work, copy: Floats) -> None:
 
 
 @inlined
-def _follow(given: Strategy, states: Floats, t: int, j: int) -> float:
+def follow(given: Strategy, states: Floats, t: int, j: int) -> float:
+    """Return control j at step t of a strategy."""
     u = given.controls[t, j]
     for k in range(states.shape[1]):
         u -= given.gains[t, j, k] * (entry(states, t, k) - entry(given.states, t, k))
@@ -66,30 +67,24 @@ def _apply(game: Tables, task: Any, work: Work, t: int) -> bool:
 
 
 @for_one_car_too
-def begin(game: Tables, work: Work, task: Any, options: Options, guess: int, given: Strategy) -> bool:
-    """Roll out a guess, or the given strategy if `guess` is negative; tell whether the result is finite."""
-    guesses = options.guesses[max(guess, 0)]
-    orient(game.bodies, work.at.states[0], work.at.trig[0])
-    if guess >= 0:
-        take_aim(game, task, guesses, work)
-    for t in range(task.horizon):
+def roll_out(game: Tables, work: Work, problem: Problem, strategy: Callable[..., float], search: Any) -> bool:
+    """Roll out an initial strategy from the oriented first state; tell whether the result is finite."""
+    for t in range(problem.task.horizon):
         for j in range(len(game.controls)):
-            if guess < 0 or task.fixed >> owner(game.controls[j], task.step + t) & 1:
-                work.controls[t, j] = _follow(given, work.at.states, t, j)
-            else:
-                work.controls[t, j] = guess_control(game, task, guesses, work, t, j)
-        if not _apply(game, task, work, t):
+            work.controls[t, j] = strategy(game, problem, work, search, t, j)
+        if not _apply(game, problem.task, work, t):
             return False
     return True
 
 
 @inlined
-def _roll_out(game: Tables, task: Any, given: Strategy, work: Work, size: float, radius: float) -> bool:
+def _try_step(game: Tables, problem: Problem, work: Work, size: float, radius: float) -> bool:
     """Roll out `work.laws` around `work.previous`, with the share `size` of their step.
 
     Returns:
         Whether the result is finite and within the trust region.
     """
+    task, given = problem.task, problem.given
     states, previous, deviation, n = work.at.states, work.previous, work.vectors, len(game.trust)
     for k in range(n):
         deviation[0, k] = 0.0
@@ -97,7 +92,7 @@ def _roll_out(game: Tables, task: Any, given: Strategy, work: Work, size: float,
         law = work.laws[t]
         for j in range(len(game.controls)):
             if task.fixed >> owner(game.controls[j], task.step + t) & 1:
-                u = _follow(given, states, t, j)
+                u = follow(given, states, t, j)
             else:
                 u = entry(previous, t, n + j) - size * entry(law, n + 1 + j, n)
                 for k in range(n):
@@ -132,7 +127,7 @@ def _predict(game: Tables, task: Any, work: Work) -> float:
 
 
 @for_one_car_too
-def take_step(game: Tables, work: Work, task: Any, given: Strategy, radius: float) -> float:
+def take_step(game: Tables, work: Work, problem: Problem, radius: float) -> float:
     """Move to the next trajectory, asking for no descent: in a game there is no one cost to descend.
 
     Args:
@@ -142,11 +137,12 @@ def take_step(game: Tables, work: Work, task: Any, given: Strategy, radius: floa
         About how far the trajectory moved, in the same unit, or -1 if it stayed: even a short step broke
         the region, so the feedback is too violent for the linearisation.
     """
+    task = problem.task
     save(game, work, task, work.previous)
     full = _predict(game, task, work)
     size = smaller(1.0, SLACK * radius / full)
     for _ in range(HALVINGS):
-        if size > 0.0 and _roll_out(game, task, given, work, size, radius):
+        if size > 0.0 and _try_step(game, problem, work, size, radius):
             return size * full
         size *= 0.5
     restore(game, task, work, work.previous)

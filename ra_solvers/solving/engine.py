@@ -14,21 +14,22 @@ import numpy as np
 from ra_solvers.checks import Floats, InputError
 from ra_solvers.games.compiled.tables import Records
 from ra_solvers.games.game import Game
-from ra_solvers.ilq import data
-from ra_solvers.ilq.data import Options, Strategy, Work
-from ra_solvers.ilq.loop import solve_tasks
+from ra_solvers.ilq.problem import TASK, Strategy, Work, make_work
+from ra_solvers.solving.options import OUTCOME, Options
 from ra_solvers.solving.plan import Plan, Status
+from ra_solvers.solving.restarts import Memory, make_memory, solve_tasks
 
 MAX_WORK = 100_000_000  # numbers in the work arrays of one solve: 800 MB
 
 _CLOCK = ctypes.CFUNCTYPE(ctypes.c_double)(time.perf_counter)
 CLOCK_ADDRESS = ctypes.cast(_CLOCK, ctypes.c_void_p).value or 0
+NO_BACKOFFS = np.zeros((0, 0))
 _STATUSES = tuple(Status)
-_IDLE_WORK: weakref.WeakKeyDictionary[Game, list[Work]] = weakref.WeakKeyDictionary()
+_IDLE_WORK: weakref.WeakKeyDictionary[Game, list[tuple[Work, Memory]]] = weakref.WeakKeyDictionary()
 
 
 class Task(NamedTuple):
-    """One problem; `ilq.data.TASK` explains the fields."""
+    """One problem; `ilq.problem.TASK` explains the fields."""
 
     row: int
     horizon: int
@@ -51,10 +52,10 @@ def allocate(game: Game, rows: int, tasks: int) -> Results:
     """Make room for the results, with zero controls as the initial strategy."""
     n, m = game.state_size, game.control_size
     strategies = Strategy(np.zeros((rows, n)), np.zeros((rows, m)), np.zeros((rows, m, n)))
-    return Results(strategies, np.empty((rows, len(game.players))), np.empty(tasks, data.OUTCOME))
+    return Results(strategies, np.empty((rows, len(game.players))), np.empty(tasks, OUTCOME))
 
 
-def new_work(game: Game, horizon: int) -> Work:
+def new_work(game: Game, horizon: int) -> tuple[Work, Memory]:
     """Allocate work arrays for this horizon, with room to spare so that they are seldom replaced."""
     n, m = game.state_size, game.control_size
     size = horizon * ((n + 8) * (n + 2 * m) + len(game.tables.pieces))
@@ -63,20 +64,33 @@ def new_work(game: Game, horizon: int) -> Work:
             f"horizon {horizon} needs {size * 8e-9:.1f} GB for this game, over the limit of "
             f"{MAX_WORK * 8e-9:.1f} GB; use a shorter horizon or fewer players"
         )
-    return data.make_work(game.tables, (horizon // 32 + 1) * 32 + 8)  # an odd number of cache lines a row
+    work = make_work(game.tables, (horizon // 32 + 1) * 32 + 8)  # an odd number of cache lines a row
+    return work, make_memory(game.tables, work)
 
 
-def run(game: Game, tasks: Records, starts: Floats, horizon: int, options: Options, results: Results) -> None:
-    """Solve tasks whose longest horizon is `horizon`. Threads may call this at once."""
+def run(
+    game: Game,
+    tasks: Records,
+    starts: Floats,
+    horizon: int,
+    options: Options,
+    results: Results,
+    backoffs: Floats = NO_BACKOFFS,
+) -> None:
+    """Solve tasks whose longest horizon is `horizon`. Threads may call this at once.
+
+    Args:
+        backoffs: A row for each row of the results, with what planning adds to the depth of each clause.
+    """
     idle = _IDLE_WORK.get(game) or _IDLE_WORK.setdefault(game, [])
     try:
-        work = idle.pop()
+        arrays = idle.pop()
     except IndexError:
-        work = new_work(game, horizon)
-    if len(work.controls) <= horizon:
-        work = new_work(game, horizon)
-    solve_tasks(game.tables, tasks, starts, options, work, *results)
-    idle.append(work)
+        arrays = new_work(game, horizon)
+    if len(arrays[0].controls) <= horizon:
+        arrays = new_work(game, horizon)
+    solve_tasks(game.tables, tasks, starts, backoffs, options, *arrays, *results)
+    idle.append(arrays)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -114,11 +128,16 @@ def read_plans(tasks: list[Task], results: Results) -> Iterator[Plan]:
 
 @functools.lru_cache(maxsize=1024)
 def _as_table(task: Task) -> Records:
-    return np.array([task], data.TASK)
+    return np.array([task], TASK)
 
 
 def solve_one(
-    game: Game, state: Floats, task: Task, options: Options, initial: Strategy | None = None
+    game: Game,
+    state: Floats,
+    task: Task,
+    options: Options,
+    initial: Strategy | None = None,
+    backoffs: Floats | None = None,
 ) -> tuple[Plan, float]:
     """Solve one task, from an initial strategy that may be shorter; return the plan and its score."""
     strategy, values, outcomes = results = allocate(game, task.horizon + 1, 1)
@@ -126,7 +145,12 @@ def solve_one(
         steps = min(len(initial.controls), task.horizon)
         for room, given in zip(strategy, initial, strict=True):
             room[:steps] = given[:steps]
-    run(game, _as_table(task), state[None], task.horizon, options, results)
+    if backoffs is None:
+        backoffs = NO_BACKOFFS
+    else:  # the kernel checks nothing
+        backoffs = np.ascontiguousarray(backoffs[: task.horizon + 1], np.float64)
+        assert backoffs.shape == (task.horizon + 1, len(game.tables.clauses))
+    run(game, _as_table(task), state[None], task.horizon, options, results, backoffs)
     outcome = outcomes.item()
     return _make_plan((*strategy, values), outcome, task.step), outcome[-1]
 

@@ -12,7 +12,9 @@ import numpy as np
 
 from ra_solvers.games.compiled.tables import Records
 from ra_solvers.games.game import MAX_PLAYERS
-from ra_solvers.ilq.data import ATTEMPT, CONVERGED, GUESS
+from ra_solvers.ilq.problem import ATTEMPT
+from ra_solvers.solving.guesses import GUESS
+from ra_solvers.solving.options import CONVERGED
 
 GIVEN = -1  # the guess that is the caller's initial strategy, or zero controls
 STRAIGHT, BRAKE, LEFT, RIGHT, DIRECT, ROUND_LEFT, ROUND_RIGHT, DODGE_LEFT, DODGE_RIGHT, VARIED = range(10)

@@ -7,15 +7,14 @@ from typing import NamedTuple
 
 from ra_solvers import checks
 from ra_solvers.games.game import Game
-from ra_solvers.ilq import data
-from ra_solvers.ilq.data import Options
 from ra_solvers.solving import presets
 from ra_solvers.solving.engine import CLOCK_ADDRESS
+from ra_solvers.solving.options import CONVERGED, REACH, SAFE, Options
 from ra_solvers.solving.presets import Given
 
 METHODS = {"pp": "reach", "tc": "safe"}  # each with its default stopping rule
 PRESETS = {"robust": 2000, "paper": 200}  # each with its default iteration budget
-STOPS = {"reach": data.REACH, "safe": data.SAFE, "converged": data.CONVERGED}
+STOPS = {"reach": REACH, "safe": SAFE, "converged": CONVERGED}
 MAX_ITERATIONS = 1_000_000
 MAX_CLEARANCE = 100.0  # m
 

@@ -14,10 +14,10 @@ from ra_solvers import checks
 from ra_solvers.checks import MAX_HORIZON, InputError
 from ra_solvers.games.game import Game
 from ra_solvers.games.lowering import NEVER
-from ra_solvers.ilq import data
-from ra_solvers.ilq.data import Options, Strategy
+from ra_solvers.ilq.problem import TASK, Strategy
 from ra_solvers.solving import engine
 from ra_solvers.solving.engine import Task
+from ra_solvers.solving.options import Options
 from ra_solvers.solving.plan import Plan
 from ra_solvers.solving.presets import Given
 from ra_solvers.solving.settings import Settings, awaited_players, check_settings, is_contested, make_options
@@ -27,16 +27,24 @@ MAX_WORKERS = 1024
 CHUNK = 32  # most starts that a thread takes at a time
 
 
+def check_game(game: Game) -> Game:
+    """Refuse anything but a game."""
+    if not isinstance(game, Game):
+        raise InputError(f"the game is {game!r:.80}; expected a Game, such as make_game(name) or env.game")
+    return game
+
+
+def check_step(step: int) -> int:
+    """Check the episode's step at which a plan begins."""
+    return checks.whole_number("step", step, 0, NEVER - MAX_HORIZON)
+
+
 def _prepare(
     game: Game, settings: Settings, horizon: int, step: int, stopped: Iterable[str], given: Given
 ) -> tuple[Task, Options]:
     """Make the task and the options, which all starts of that horizon share."""
-    if not isinstance(game, Game):
-        raise InputError(f"the game is {game!r}; expected a Game, such as make_game(name) or env.game")
-    step, still = (
-        checks.whole_number("step", step, 0, NEVER - MAX_HORIZON),
-        game.mask(stopped) if stopped else 0,
-    )
+    check_game(game)
+    step, still = check_step(step), game.mask(stopped) if stopped else 0
     moving = game.everyone & ~still
     if not moving:
         raise InputError("every player has stopped, so there is nothing to solve")
@@ -157,9 +165,7 @@ def solve_batch(
         rows = list(itertools.accumulate((steps + 1 for steps in own), initial=0))
         tasks = [Task(row, steps, *shared[2:]) for row, steps in zip(rows, own, strict=False)]
         results = engine.allocate(game, rows[-1], len(tasks))
-        engine.run(
-            game, np.array(tasks, data.TASK), states[first : first + chunk], max(own), options, results
-        )
+        engine.run(game, np.array(tasks, TASK), states[first : first + chunk], max(own), options, results)
         return list(engine.read_plans(tasks, results))
 
     with ThreadPoolExecutor(threads) as pool:

@@ -20,8 +20,8 @@ from ra_solvers.games.compiled.margins import (
     smaller,
     worst_clause,
 )
-from ra_solvers.games.compiled.tables import BICYCLE, PEDESTRIAN, TARGET, Records, Tables
-from ra_solvers.ilq.data import Work
+from ra_solvers.games.compiled.tables import BICYCLE, PEDESTRIAN, TARGET, Records, Tables, record
+from ra_solvers.ilq.problem import Work
 from ra_solvers.kernels.jit import compiled, inlined
 from ra_solvers.kernels.simd import clear_row
 
@@ -31,14 +31,18 @@ DEPTH = 1.5  # m; how far inside its target a body aims, and how near to that po
 TURN_TIME, SPEED_TIME = 0.35, 0.3  # s in which an error of heading, or of speed, is made good
 THROTTLE = 0.85  # share of its limit that a car uses to keep its appointment
 
+# One body's first guess, and the point that it heads for while that is `active`.
+GUESS = record("push_steps turn_steps", "push turn wait arrive")
+AIM = record("active", "x y")
+
 
 @compiled
-def take_aim(game: Tables, task: Any, guesses: Records, work: Work) -> None:
+def take_aim(game: Tables, task: Any, guesses: Records, aims: Records, work: Work) -> None:
     """Find the point that each body heads for, down the slope of its target margin."""
     at, slope = work.at, work.vectors
     measure(game, at, 1)
     for i in range(len(game.bodies)):
-        aim, x = work.aims[i], game.bodies[i].state
+        aim, x = aims[i], game.bodies[i].state
         aim.active = False
         clause = worst_clause(game, at, 0, i, TARGET)
         if guesses[i].arrive == 0.0 or task.avoiding >> i & 1 or clause < 0:
@@ -58,10 +62,12 @@ def take_aim(game: Tables, task: Any, guesses: Records, work: Work) -> None:
 
 
 @inlined
-def guess_control(game: Tables, task: Any, guesses: Records, work: Work, t: int, j: int) -> float:
+def guess_control(
+    game: Tables, task: Any, guesses: Records, aims: Records, work: Work, t: int, j: int
+) -> float:
     """Return the guess for control j at step t of the trajectory being rolled out."""
     i, scale = game.controls[j].body, game.controls[j].scale
-    body, guess, aim, state = game.bodies[i], guesses[i], work.aims[i], work.at.states[t]
+    body, guess, aim, state = game.bodies[i], guesses[i], aims[i], work.at.states[t]
     x, own, waiting = body.state, j - body.control, t < guess.wait * task.horizon
     east, north = aim.x - state[x], aim.y - state[x + 1]
     distance = math.sqrt(east * east + north * north)

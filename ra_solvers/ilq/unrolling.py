@@ -8,7 +8,7 @@ from __future__ import annotations
 from typing import Any
 
 from ra_solvers.games.compiled.tables import Tables
-from ra_solvers.ilq.data import Work
+from ra_solvers.ilq.problem import Work
 from ra_solvers.kernels.jit import Function, compiled, inlined
 from ra_solvers.kernels.simd import WIDTH
 

@@ -1,0 +1,26 @@
+"""What the compiled search is told, and what it reports."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ra_solvers.games.compiled.tables import Records, record
+
+REACH, SAFE, CONVERGED, OPTIMUM = range(4)  # when to stop; OPTIMUM tries every attempt for the least J_0
+SUCCESS, NO_SOLUTION, ITERATION_LIMIT, TIME_LIMIT, NUMERICAL_FAILURE = range(5)
+
+# `reached` and `safe` are bit masks, by the exact margins. `score` is `ranking.score` of the plan.
+OUTCOME = record("status iterations converged reached safe", "score")
+
+
+class Options(NamedTuple):
+    """Settings common to a batch of tasks."""
+
+    consistent: bool  # Algorithm 3, or else Algorithm 2
+    stop: int
+    max_iterations: int
+    time_limit: float  # s
+    clock: int  # address of `double clock(void)`, or 0 without a time limit
+    clearance: float  # m
+    attempts: Records  # of ATTEMPT
+    guesses: Records  # (guesses, players) of GUESS
