@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import tracemalloc
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from benchmarks.success import share
 from ra_envs import load_scenario
 from ra_solvers import Game, solve
 from ra_solvers.checks import Floats
+from ra_solvers.solving import engine
 
 DURATION = 6.0  # s; a longer horizon divides the same manoeuvre into shorter steps
 HORIZONS = (60, 150, 300, 600)
@@ -46,9 +46,9 @@ def iteration_time(game: Game, start: Floats, horizon: int) -> float:
 
 def peak_memory(game: Game, start: Floats, horizon: int) -> int:
     """Trace a game's first solve, which allocates the work arrays. Compiled code allocates nothing."""
-    unused = copy.copy(game)
+    engine.idle_work(game).clear()
     tracemalloc.start()
-    solve(unused, start, horizon)
+    solve(game, start, horizon)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak

@@ -12,6 +12,7 @@ from ra_solvers.policies.mpc import MPCPolicy
 from ra_solvers.policies.protocol import Policy
 from ra_solvers.policies.safety_filter import SafetyFilter
 from ra_solvers.solving.plan import Plan, Status
+from ra_solvers.solving.rollouts import Rollouts, rollout
 from ra_solvers.solving.solver import solve, solve_batch
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "Player",
     "Policy",
     "Region",
+    "Rollouts",
     "SafetyFilter",
     "Situation",
     "Status",
@@ -45,6 +47,7 @@ __all__ = [
     "Where",
     "nash_gap",
     "read_situation",
+    "rollout",
     "solve",
     "solve_batch",
     "time_consistency",

@@ -18,7 +18,7 @@ from ra_solvers.audits.subgame import Deviations, Subgame
 from ra_solvers.checks import MAX_HORIZON, MAX_MAGNITUDE, Floats, InputError
 from ra_solvers.games.game import Game
 from ra_solvers.games.lowering import NEVER
-from ra_solvers.ilq.data import Strategy
+from ra_solvers.ilq.problem import Strategy
 from ra_solvers.solving.plan import Plan
 
 MAX_SAMPLES = 1000

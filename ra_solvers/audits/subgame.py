@@ -12,17 +12,17 @@ from numpy.typing import NDArray
 from ra_solvers.checks import Floats
 from ra_solvers.games.compiled.tables import CLAUSE, DISK, FAILURE, PIECE, POINT, Records
 from ra_solvers.games.game import Game
-from ra_solvers.ilq import data
-from ra_solvers.ilq.data import Strategy
+from ra_solvers.ilq.problem import Strategy
 from ra_solvers.solving import engine
 from ra_solvers.solving.engine import Task
+from ra_solvers.solving.options import OPTIMUM
 from ra_solvers.solving.plan import Plan
 from ra_solvers.solving.settings import MAX_ITERATIONS, check_settings, make_options
 
 POSTS = 100  # most steps at which a search sees the neighbourhood's edge; the verdict checks them all
 
 _SETTINGS = check_settings("tc", "robust", "reach", MAX_ITERATIONS)
-_SEARCH = make_options(_SETTINGS, 1, False)._replace(stop=data.OPTIMUM)
+_SEARCH = make_options(_SETTINGS, 1, False)._replace(stop=OPTIMUM)
 _FOLLOW = _SEARCH._replace(max_iterations=0)
 
 

@@ -43,7 +43,7 @@ def _arrival(problem: Problem, target: Floats, earliest: int) -> int:
 
 @compiled
 def find_critical_times(game: Tables, problem: Problem, attempt: Any, work: Work, player: int) -> None:
-    """Go backward in time, and mark in `work.critical` where each planning margin takes over from the future."""
+    """Go backward in time, and mark in `work.critical` where a planning margin sets J_t."""
     task, margins, temperature = problem.task, work.planning[player], attempt.temperature
     if temperature > 0.0:
         for side in range(2):

@@ -1,7 +1,7 @@
 """The paper's Quadratize: the quadratic cost (Q, q) that stands for a margin at a critical time.
 
-It is written straight into the cost-to-go [Z z]. Without a temperature it replaces what was there. With one it
-is the second-order expansion of a log-sum-exp over the margin's clauses and the future.
+It is written straight into the cost-to-go [Z z]. Without a temperature it replaces what was there. With one
+it is the second-order expansion of a log-sum-exp over the margin's clauses and the future.
 """
 
 from __future__ import annotations

@@ -35,7 +35,7 @@ def time_consistent(game: Tables, problem: Problem, attempt: Any, work: Work, pl
 
 @compiled
 def approximate(game: Tables, problem: Problem, attempt: Any, work: Work) -> None:
-    """Choose the margins that make up each player's cost in the LQ game: the first loop of both algorithms."""
+    """Choose the margins that make up each player's cost: the first loop of both algorithms."""
     for player in range(len(game.bodies)):
         if problem.task.fixed >> player & 1:
             continue

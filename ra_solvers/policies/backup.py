@@ -14,7 +14,7 @@ from ra_solvers.checks import MAX_HORIZON, Floats
 from ra_solvers.games.compiled.tables import Records
 from ra_solvers.games.game import Game
 from ra_solvers.games.situation import Situation
-from ra_solvers.ilq.data import Strategy
+from ra_solvers.ilq.problem import Strategy
 from ra_solvers.policies.prediction import infer_control
 from ra_solvers.policies.tightening import ROUNDING, PaddedGame
 from ra_solvers.solving import engine, presets

@@ -11,7 +11,7 @@ import numpy as np
 from ra_solvers.checks import Floats
 from ra_solvers.games.compiled import evaluate
 from ra_solvers.games.game import Game
-from ra_solvers.ilq.data import Strategy
+from ra_solvers.ilq.problem import Strategy
 
 MEMORY = 0.8  # share of the past errors kept at each step
 SMOOTHING = 0.5  # share of the past kept in a body's recent control

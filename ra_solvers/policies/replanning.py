@@ -14,11 +14,11 @@ import numpy as np
 from ra_solvers.checks import MAX_HORIZON, Floats
 from ra_solvers.games.game import Game
 from ra_solvers.games.situation import Situation
-from ra_solvers.ilq.data import SAFE, Options
 from ra_solvers.policies.adversarial import LocalContest
 from ra_solvers.policies.prediction import DeviationDetector
 from ra_solvers.solving import engine
 from ra_solvers.solving.engine import Task
+from ra_solvers.solving.options import SAFE, Options
 from ra_solvers.solving.plan import Plan
 from ra_solvers.solving.presets import ESCAPES, Given
 from ra_solvers.solving.settings import Settings, awaited_players, is_contested, make_options

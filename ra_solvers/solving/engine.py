@@ -5,7 +5,6 @@ from __future__ import annotations
 import ctypes
 import functools
 import time
-import weakref
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -25,7 +24,6 @@ _CLOCK = ctypes.CFUNCTYPE(ctypes.c_double)(time.perf_counter)
 CLOCK_ADDRESS = ctypes.cast(_CLOCK, ctypes.c_void_p).value or 0
 NO_BACKOFFS = np.zeros((0, 0))
 _STATUSES = tuple(Status)
-_IDLE_WORK: weakref.WeakKeyDictionary[Game, list[tuple[Work, Memory]]] = weakref.WeakKeyDictionary()
 
 
 class Task(NamedTuple):
@@ -68,6 +66,16 @@ def new_work(game: Game, horizon: int) -> tuple[Work, Memory]:
     return work, make_memory(game.tables, work)
 
 
+@functools.lru_cache(maxsize=16)
+def _pool(*sizes: Any) -> list[tuple[Work, Memory]]:
+    return []
+
+
+def idle_work(game: Game) -> list[tuple[Work, Memory]]:
+    """Give the work arrays that no solve is using. Games of the same bodies and sizes share them."""
+    return _pool(game.tables.bodies.tobytes(), *map(len, game.tables[1:]))
+
+
 def run(
     game: Game,
     tasks: Records,
@@ -82,7 +90,7 @@ def run(
     Args:
         backoffs: A row for each row of the results, with what planning adds to the depth of each clause.
     """
-    idle = _IDLE_WORK.get(game) or _IDLE_WORK.setdefault(game, [])
+    idle = idle_work(game)
     try:
         arrays = idle.pop()
     except IndexError:

@@ -17,7 +17,7 @@ def compiled_subroutine(game, start, controls, method):
     plan = solve(
         game, start, len(controls), method=method, preset="paper", initial=controls, max_iterations=0
     )
-    n, work = game.state_size, engine._IDLE_WORK[game][-1]
+    n, work = game.state_size, engine.idle_work(game)[-1][0]
     return plan, work.laws[: len(controls), n + 1 :, n]
 
 
