@@ -1,76 +1,39 @@
-"""The `reach-avoid` command: finds the subcommands, and turns what can go wrong into a line of text."""
+"""Runs the `reach-avoid` command, and turns what can go wrong into a line of text and an exit code."""
 
 from __future__ import annotations
 
-import importlib
-import importlib.metadata
 import io
 import os
-import pkgutil
 import sys
-from collections.abc import Collection, Sequence
-from typing import Annotated, Any
+from collections.abc import Sequence
 
-import typer
-from typer.core import TyperCommand
+from evaluation.cli.app import make_app
+from evaluation.errors import RunError
 
-from evaluation import DISTRIBUTION
-from evaluation.cli import commands
-from evaluation.errors import FAILED, INTERRUPTED, RunError, explain
-
-LISTS = ("--policies", "--disturbance", "--sweep")  # options that take every word up to the next option
-
-
-def spread_lists(words: Sequence[str], lists: Collection[str]) -> list[str]:
-    """Rewrite `--policies pp tc` as `--policies pp --policies tc`, the only form that Typer reads."""
-    spread: list[str] = []
-    option = ""
-    for position, word in enumerate(words):
-        if word == "--":
-            return [*spread, *words[position:]]
-        if word.startswith("-"):
-            option = word.partition("=")[0]
-        elif option in lists and spread[-1] != option:
-            spread.append(option)
-        spread.append(word)
-    return spread
+EXTRAS = {
+    "stable_baselines3": "train",
+    "torch": "train",
+    "dask": "cluster",
+    "distributed": "cluster",
+    "imageio_ffmpeg": "video",
+}
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130  # exit codes
 
 
-class _Command(TyperCommand):
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        lists = {name for option in self.params if option.multiple for name in option.opts if name in LISTS}
-        return super().parse_args(ctx, spread_lists(args, lists))
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(DISTRIBUTION, importlib.metadata.version(DISTRIBUTION))
-        raise typer.Exit
-
-
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
-    """Solve, simulate and compare policies in reach-avoid driving games."""
-
-
-def make_app() -> typer.Typer:
-    """Gather the subcommands."""
-    app = typer.Typer(
-        no_args_is_help=True,
-        add_completion=False,
-        pretty_exceptions_enable=False,
-        rich_markup_mode="markdown",
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-    app.callback()(_root)
-    for module in pkgutil.iter_modules(commands.__path__):
-        if not module.name.startswith("_"):
-            command = importlib.import_module(f"{commands.__name__}.{module.name}").command
-            app.command(module.name, cls=_Command)(command)
-    return app
+def _explain(error: Exception) -> tuple[str, int] | None:
+    """Word an error that is no fault of this package, with its exit code."""
+    # Importing InputError would load Numba, and none can have been raised unless that has happened.
+    checks = sys.modules.get("ra_solvers.checks")
+    if checks and isinstance(error, checks.InputError):
+        return str(error), BAD_INPUT
+    if isinstance(error, RunError):
+        return str(error), FAILED
+    if isinstance(error, ModuleNotFoundError) and (extra := EXTRAS.get(str(error.name).partition(".")[0])):
+        remedy = f'in the project\'s folder, run: pip install ".[{extra}]"'
+        return f"{error.name} is not installed. It comes with the extra {extra!r}; {remedy}", FAILED
+    if isinstance(error, OSError):
+        return (f"{error.filename}: {error.strerror}" if error.filename else str(error)), FAILED
+    return None
 
 
 def _run(arguments: Sequence[str] | None) -> int:
@@ -96,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     except Exception as error:
-        explained = explain(error)
+        explained = _explain(error)
         if explained is None:
             raise
         print(f"error: {explained[0]}", file=sys.stderr)

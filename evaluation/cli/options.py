@@ -38,3 +38,13 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="A scenario option, such as `t_react=20`. Repeatable."),
 ]
+ScenarioName = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help="`obstacle_field`, `defensive_driving`, `intersection` or a TOML file."
+    ),
+]
+Size = Annotated[
+    str | None, typer.Option("--size", metavar="WxH", help="Of the picture in pixels, such as `1920x1080`.")
+]
+Speed = Annotated[float, typer.Option("--speed", help="Times true speed: 0.5 is slow motion.")]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from evaluation.records.store import replacing
+from evaluation.records.store import writing
 from evaluation.reporting.tables import Table, percent
 from ra_solvers import Game, NashGap, Plan, TimeConsistency, nash_gap, solve, time_consistency
 from ra_solvers.checks import Floats
@@ -148,7 +148,7 @@ def write_gaps(path: Path, game: Game, results: list[Audited]) -> None:
     names = [
         f"'{agent}" if agent[0] in "=+-@'\t\r" else agent for agent in game.agents
     ]  # text, not a formula
-    with replacing(path) as file:
+    with writing(path) as file:
         writer = csv.writer(file)
         writer.writerow("version check method episode agent step sample value best_value gap".split())  # noqa: SIM905
         for result in results:

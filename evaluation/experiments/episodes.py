@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from evaluation.experiments.starts_file import MAX_EPISODES, Starts, read_starts
+from evaluation.experiments.starts_file import Starts, read_starts
 from evaluation.policies import Policy, describe
+from evaluation.records.manifest import MAX_EPISODES
 from ra_solvers import InputError
 from ra_solvers.checks import Floats, finite_array, whole_number
 

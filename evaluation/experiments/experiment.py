@@ -12,9 +12,9 @@ import pydantic
 from pydantic import BeforeValidator, Field
 
 from evaluation.experiments.episodes import MAX_SEED
-from evaluation.experiments.starts_file import MAX_EPISODES
 from evaluation.policies import name_of
 from evaluation.policies.specs import move_paths
+from evaluation.records.manifest import MAX_EPISODES
 from evaluation.words import Value, parse_value
 from ra_envs import Disturbance
 from ra_envs.scenarios import toml_files

@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from evaluation.records.manifest import MAX_EPISODES
 from ra_solvers import Game, InputError
 from ra_solvers.checks import MAX_HORIZON, MAX_MAGNITUDE, Floats
 
-MAX_EPISODES = 1_000_000  # of one policy under one condition, and so rows of a starts file
 MAX_BYTES = 256 * 2**20
 HORIZON = "horizon"
 

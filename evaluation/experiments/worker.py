@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 import ra_envs
 from evaluation.errors import RunError
 from evaluation.experiments.episodes import Episode, Start
+from evaluation.experiments.meter import Meter
 from evaluation.policies import make_policy, make_team, policy_files
 from evaluation.policies.specs import parse_team
 from evaluation.records.manifest import code_digest, digest
-from evaluation.records.measures import Meter, Record
+from evaluation.records.measures import Record
 from ra_solvers.policies import registry
 
 _local = threading.local()  # a Dask worker may run several threads, and policies have state

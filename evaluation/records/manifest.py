@@ -18,10 +18,10 @@ import evaluation
 import ra_envs
 import ra_solvers
 from evaluation import DISTRIBUTION
-from evaluation.experiments.starts_file import MAX_EPISODES
 from evaluation.words import Value, format_settings
 
 FORMAT = 1
+MAX_EPISODES = 1_000_000  # of one policy under one condition, and so rows of a starts file
 SEEDS = "episode i is env.reset(seed=seed * 2**32 + i), for every policy"
 
 _DECISIVE = ("numpy", "numba")  # another version may round, or draw random numbers, differently

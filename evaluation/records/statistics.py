@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
+from scipy import stats
 
 CONFIDENCE = 0.95
-_Z = float(special.ndtri((1 + CONFIDENCE) / 2))
 
 
 class Rate(NamedTuple):
@@ -36,11 +36,11 @@ class Difference(NamedTuple):
     p_value: float
 
 
+@functools.cache  # a large experiment asks for the same few counts again and again
 def wilson(hits: int, total: int) -> tuple[float, float]:
     """Find the 95% score interval of a binomial proportion (Wilson, 1927)."""
-    centre = (hits + _Z**2 / 2) / (total + _Z**2)
-    half = _Z * math.sqrt(hits * (total - hits) / total + _Z**2 / 4) / (total + _Z**2)
-    return (centre - half if hits else 0.0), (centre + half if hits < total else 1.0)
+    low, high = stats.binomtest(hits, total).proportion_ci(CONFIDENCE, "wilson")
+    return float(low), float(high)
 
 
 def rate(outcomes: ArrayLike) -> Rate:
@@ -49,11 +49,11 @@ def rate(outcomes: ArrayLike) -> Rate:
     return Rate(hits, total, hits / total, *wilson(hits, total)) if total else Rate(0, 0, None, None, None)
 
 
+@functools.cache
 def mcnemar(only_first: int, only_second: int) -> float:
     """Give the exact two-sided p-value for the hypothesis that either kind of disagreement is as likely."""
-    if only_first == only_second:
-        return 1.0
-    return min(1.0, 2 * float(special.bdtr(min(only_first, only_second), only_first + only_second, 0.5)))
+    disagreements = only_first + only_second
+    return float(stats.binomtest(only_first, disagreements).pvalue) if disagreements else 1.0
 
 
 def paired(first: ArrayLike, second: ArrayLike) -> Difference:

@@ -14,7 +14,6 @@ import contextlib
 import csv
 import io
 import json
-import os
 import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -32,6 +31,7 @@ from evaluation.records.manifest import FORMAT, Cell, Manifest
 from evaluation.records.measures import COLUMNS, Record
 from evaluation.words import Value, format_value, one_line
 from ra_solvers import InputError
+from ra_solvers.files import replacing
 
 MANIFEST, EPISODES, DETAILS, INPUTS = "experiment.json", "episodes.csv", "details.jsonl", "inputs"
 _LOCK = ".lock"
@@ -73,17 +73,13 @@ def _read_field(text: str, name: str) -> Any:
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[IO[str]]:
-    """Write a text file such that it is either all new or as it was."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+def writing(path: Path) -> Iterator[IO[str]]:
+    """Open a text file that will be either all new or as it was."""
+    with (
+        replacing(path) as draft,
+        draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
+    ):
+        yield file
 
 
 @contextlib.contextmanager
@@ -165,7 +161,7 @@ class Folder:
                 for name, text in files.items():
                     if not (self.path / name).exists():
                         (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-                        with replacing(self.path / name) as file:
+                        with writing(self.path / name) as file:
                             file.write(text)
             yield
         finally:
@@ -216,7 +212,7 @@ class Folder:
             log.seek(max(log.tell() - 1, 0))
             if log.read(1) not in (b"", b"\n"):
                 log.write(b"\n")
-        with saving(self.path), replacing(self.path / EPISODES) as file:
+        with saving(self.path), writing(self.path / EPISODES) as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(self._header)
             for cell, played in enumerate(results):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import rich.console
 
-from evaluation.records.store import Folder, Played, read_manifest, replacing, saving
+from evaluation.records.store import Folder, Played, read_manifest, saving, writing
 from evaluation.records.summary import Summary, summarise
 from evaluation.reporting import tables
 from evaluation.words import one_line
@@ -54,7 +54,7 @@ def write_report(folder: Folder, results: list[Played]) -> Results:
     table = tables.results_table(summary)
 
     def write(name: str, text: str) -> None:
-        with replacing(folder.path / name) as file:
+        with writing(folder.path / name) as file:
             file.write(text)
 
     with saving(folder.path):

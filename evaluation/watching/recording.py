@@ -10,8 +10,9 @@ import numpy as np
 
 import ra_envs
 from evaluation.experiments.episodes import Episode, Start, choose_start
-from evaluation.experiments.starts_file import MAX_EPISODES, read_starts
+from evaluation.experiments.starts_file import read_starts
 from evaluation.policies import Policy
+from evaluation.records.manifest import MAX_EPISODES
 from evaluation.words import format_settings, one_line, parse_settings
 from ra_envs.rendering.moment import Moment, planned_ways
 from ra_solvers.checks import Floats

@@ -21,6 +21,7 @@ from ra_envs.rendering.view import SIZE
 from ra_envs.rendering.window import check_size
 from ra_solvers import InputError
 from ra_solvers.checks import MAX_HORIZON, real_number, whole_number
+from ra_solvers.files import replacing
 
 MAX_PANELS = 4
 PANEL_WIDTH = 640  # pixels, unless a size is given
@@ -134,7 +135,7 @@ class Export:
             video.save_video(self._frames(stage), self.file, self._rate)
         else:
             step = stage.length if self.step is None else whole_number("--step", self.step, 0, stage.length)
-            with video.replacing(self.file) as draft:
+            with replacing(self.file) as draft:
                 Image.fromarray(stage.frame(self.size, step)).save(draft, optimize=True)
         print(f"Saved {self.file}")
 

@@ -9,12 +9,11 @@ import typer
 
 from evaluation import words
 from evaluation.cli import options
-from evaluation.cli import picture_options as picture
 from evaluation.errors import RunError
 
 
 def command(
-    scenario: picture.ScenarioName = "defensive_driving",
+    scenario: options.ScenarioName = "defensive_driving",
     agent: Annotated[
         str | None,
         typer.Option(
@@ -33,8 +32,8 @@ def command(
             metavar="FILE", help="On leaving, write your last attempt to a `.gif`, `.mp4` or `.png`."
         ),
     ] = None,
-    size: picture.Size = None,
-    speed: picture.Speed = 1.0,
+    size: options.Size = None,
+    speed: options.Speed = 1.0,
 ) -> None:
     """Drive an agent with the keyboard while a policy (`tc` by default) drives the others.
 

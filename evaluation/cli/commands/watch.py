@@ -8,12 +8,11 @@ from typing import Annotated
 import typer
 
 from evaluation.cli import options
-from evaluation.cli import picture_options as picture
 from evaluation.errors import RunError
 
 
 def command(
-    scenario: picture.ScenarioName = "obstacle_field",
+    scenario: options.ScenarioName = "obstacle_field",
     policies: options.Policies = None,
     disturbance: options.Disturbance = None,
     seed: options.Seed = 0,
@@ -24,8 +23,8 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Write a `.gif`, `.mp4` or `.png`, and open no window."),
     ] = None,
-    size: picture.Size = None,
-    speed: picture.Speed = 1.0,
+    size: options.Size = None,
+    speed: options.Speed = 1.0,
     zoom: Annotated[
         bool, typer.Option("--zoom", help="Frame the paths driven, not the whole scenario.")
     ] = False,

@@ -41,7 +41,8 @@ def expected(home, no_figures, rows_of):
 
 def test_a_killed_run_resumes(home, expected, rows_of, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(evaluation.__file__).parents[1]))
-    script = f"from evaluation import comparison as c; c.MAX_BATCH = 1; c.compare(**{SETTINGS}, out='out')"
+    script = "from evaluation.experiments import comparison as c; c.MAX_BATCH = 1; "
+    script += f"c.compare(**{SETTINGS}, out='out')"
     assert subprocess.run([sys.executable, "-c", script]).returncode == -signal.SIGKILL
     assert rows_of(home / "out") == expected[:15]
     assert report("out").summary["episodes_played"] == 15

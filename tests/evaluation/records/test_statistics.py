@@ -1,10 +1,9 @@
-"""Intervals and tests against SciPy, and against their own definitions."""
+"""Intervals and tests against their definitions and worked examples."""
 
 from collections import Counter
 
 import numpy as np
 import pytest
-import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -18,15 +17,10 @@ def outcomes(both, only_first, only_second, neither):
 
 
 @given(counts, st.integers(1, 10**6))
-def test_wilson_matches_scipy(hits, misses):
-    for k in (hits, misses):
-        expected = scipy.stats.binomtest(k, hits + misses).proportion_ci(method="wilson")
-        assert statistics.wilson(k, hits + misses) == pytest.approx(tuple(expected), abs=1e-12)
-
-
-@given(counts, st.integers(1, 300))
-def test_mcnemar_is_the_exact_binomial_test_of_the_disagreements(b, c):
-    assert statistics.mcnemar(b, c) == pytest.approx(scipy.stats.binomtest(b, b + c).pvalue, rel=1e-9)
+def test_wilson_ends_are_where_the_score_test_just_rejects(hits, misses):
+    total = hits + misses
+    for end in set(statistics.wilson(hits, total)) - {0.0}:
+        assert abs(hits - total * end) / np.sqrt(total * end * (1 - end)) == pytest.approx(1.959964)
 
 
 def test_mcnemar_by_hand():

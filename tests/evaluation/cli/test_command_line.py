@@ -14,7 +14,7 @@ from ra_envs import load_scenario
 
 pytestmark = pytest.mark.usefixtures("home", "no_figures")
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 EXPERIMENT = """# Über
 scenarios = ["field.toml"]
 policies = ["scripted", "driver:coast"]
