@@ -3,27 +3,32 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon
+from matplotlib.patheffects import withStroke
 from matplotlib.typing import ColorType
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from numpy.typing import ArrayLike
 
 from ra_envs.rendering import palette
 from ra_envs.rendering.bodies import body, ghost
 from ra_envs.rendering.camera import home_view
+from ra_envs.rendering.geometry import Bounds
 from ra_envs.rendering.marks import Fill, Label, Mark
-from ra_envs.rendering.scene import Scene
+from ra_envs.rendering.scene import Scene, round_step
 from ra_envs.rendering.sets import find_touch
 from ra_envs.scenarios.scenario import Scenario
-from ra_solvers.checks import MAX_HORIZON, finite_array, whole_number
+from ra_solvers.checks import MAX_HORIZON, InputError, finite_array, whole_number
 
-SCENERY, PATHS, BODIES, FAILURES = 0.5, 2.0, 3.0, 4.0  # Matplotlib's zorder
+SCENERY, PATHS, BODIES, LABELS, FAILURES = 0.5, 2.0, 3.0, 3.5, 4.0  # Matplotlib's zorder
 THINNER = 0.6  # of lines, since figures are printed smaller than the view is shown
+MOMENTS = 8  # at most so many intervals between the times that `draw_times` marks
+LABEL_ROOM = 16  # points; a body that has moved less shares its last label
 
 
 def _rgb(colour: palette.Colour) -> tuple[float, float, float]:
@@ -33,6 +38,11 @@ def _rgb(colour: palette.Colour) -> tuple[float, float, float]:
 def agent_color(scenario: Scenario, agent: str) -> tuple[float, float, float]:
     """Give the colour that an agent has in every picture, for legends and other plots."""
     return _rgb(palette.agent_colour(scenario.game, scenario.game.index(agent)))
+
+
+def _point(ax: Axes) -> float:
+    """Give the length of a printer's point in metres."""
+    return float(np.max(np.abs(ax.viewLim.size) / ax.bbox.size)) * ax.figure.dpi / 72
 
 
 def _add(ax: Axes, marks: Iterable[Mark], zorder: float) -> None:
@@ -49,15 +59,41 @@ def _add(ax: Axes, marks: Iterable[Mark], zorder: float) -> None:
         ax.add_artist(artist)
 
 
-def draw_scenery(ax: Axes, scenario: Scenario, step: int = 0) -> None:
-    """Draw the roads, targets and obstacles as they are at a step, and frame the scenario's view."""
+def _without_agent_colours(marks: Iterable[Mark], scenario: Scenario) -> Iterator[Mark]:
+    owned = {palette.agent_colour(scenario.game, index) for index in range(len(scenario.game.players))}
+    for mark in marks:
+        plain = palette.SUCCESS if isinstance(mark, Fill) else palette.INK
+        yield mark._replace(colour=plain) if mark.colour in owned else mark
+
+
+def draw_scenery(
+    ax: Axes,
+    scenario: Scenario,
+    step: int = 0,
+    *,
+    view: tuple[float, float, float, float] | None = None,
+    agent_colors: bool = True,
+) -> None:
+    """Draw the roads, targets and obstacles as they are at a step.
+
+    Args:
+        ax: The axes to draw on.
+        scenario: What to draw.
+        step: Matters to shapes that move.
+        view: The left, right, bottom and top of the picture, in metres. By default the scenario's own.
+        agent_colors: Give each target its agent's colour. Otherwise all are green, which leaves the other
+            colours free to mean something else.
+    """
     step = whole_number("step", step, 0, MAX_HORIZON)
-    view = home_view(scenario)
+    view = home_view(scenario) if view is None else Bounds(*finite_array("view", view, (4,)).tolist())
+    if min(view.width, view.height) <= 0.0:
+        raise InputError(f"the view is {tuple(view)}; expected left < right and bottom < top")
     # A file's scenery is drawn well past the view, in case the caller widens it. Users' functions are
     # sampled on a grid, which that would coarsen.
     beyond = (3.0 if scenario.text else 0.25) * max(view.width, view.height)
     scene = Scene(scenario, view.padded(beyond, beyond))
-    _add(ax, itertools.chain(scene.still(), scene.changing(step, scenario.nominal_start)), SCENERY)
+    marks = itertools.chain(scene.still(), scene.changing(step, scenario.nominal_start))
+    _add(ax, marks if agent_colors else _without_agent_colours(marks, scenario), SCENERY)
     ax.set(xlim=view[:2], ylim=view[2:], aspect="equal", facecolor=_rgb(scene.ground))
 
 
@@ -95,7 +131,7 @@ def draw_trajectories(
     }
     chosen = [last] * bodies if isinstance(bodies, bool) else bodies
     steps = sorted(whole_number("a step at which to draw bodies", step, 0, last) for step in chosen)
-    point = float(np.max(np.abs(ax.viewLim.size) / ax.bbox.size)) * ax.figure.dpi / 72
+    point = _point(ax)
     for index, (player, entries) in enumerate(zip(game.players, game.state_slices, strict=True)):
         own = joint[: failures.get(index, last) + 1, entries]
         paint = agent_color(scenario, player.name) if color is None else color
@@ -119,3 +155,45 @@ def draw_trajectories(
         ax.plot(
             x, y, "X", color=_rgb(palette.FAILURE), markersize=size, mec="white", mew=0.5, zorder=FAILURES
         )
+
+
+def draw_times(ax: Axes, scenario: Scenario, states: ArrayLike) -> None:
+    """Outline every body at the same round times, and write the times in seconds, to show who yields.
+
+    A body that stands still gets one label with a range, such as "4-8 s".
+    """
+    game, point = scenario.game, _point(ax)
+    joint = finite_array("states", states, (-1, game.state_size))
+    every = max(round(round_step(max(len(joint) - 1, 1) * game.dt, MOMENTS) / game.dt), 1)
+    for index, (player, entries) in enumerate(zip(game.players, game.state_slices, strict=True)):
+        own, stays = joint[:, entries], list[list[int]]()
+        for step in range(0, len(own), every):
+            _add(ax, ghost(player, own[step], palette.INK, THINNER * point), BODIES)
+            if stays and np.hypot(*(own[step, :2] - own[stays[-1][0], :2])) < LABEL_ROOM * point:
+                stays[-1].append(step)
+            else:
+                stays.append([step])
+        side = -1 if index % 2 else 1  # neighbours' labels go on opposite sides
+        for steps in stays:
+            ax.annotate(
+                "-".join(f"{step * game.dt:g}" for step in sorted({steps[0], steps[-1]})) + " s",
+                own[steps[0], :2],
+                (0, -side * (player.radius / point + 7)),
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                size=6,
+                zorder=LABELS,
+                path_effects=[withStroke(linewidth=1.5, foreground="white")],
+                annotation_clip=True,
+                clip_on=True,
+            )
+
+
+def draw_scale(ax: Axes) -> None:
+    """Draw a bar of a round length in the lower left corner."""
+    metres = round_step(ax.viewLim.width, 8)
+    bar = AnchoredSizeBar(
+        ax.transData, metres, f"{metres:g} m", "lower left", frameon=False, fontproperties={"size": 6.5}
+    )
+    ax.add_artist(bar)

@@ -1,67 +1,123 @@
-"""The picture of the paper's Figure 1: a panel for each policy, each path coloured by its outcome."""
+"""Two pictures for each policy: all its kept episodes by outcome, and one of them with bodies and times."""
 
 from __future__ import annotations
 
 import math
+from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from evaluation.drawing import draw_scenery, draw_trajectories
+from evaluation.drawing import draw_scale, draw_scenery, draw_times, draw_trajectories
 from evaluation.records.store import Played
-from evaluation.records.summary import OUTCOMES, outcomes
+from evaluation.records.summary import OUTCOMES, SAFE, outcomes
 from evaluation.reporting.charts import wrapped
 from ra_envs import Scenario
+from ra_envs.rendering.camera import home_view
+from ra_envs.rendering.geometry import Bounds
+from ra_solvers.checks import Floats
 
+# None is green, which is kept for targets.
 COLOURS = dict(zip(OUTCOMES, ("#0072b2", "#e69f00", "#6b7280", "#d02030", "#8e44ad"), strict=True))
 MAX_PANELS = 12
 COLUMNS = 6
 
-_PICTURE, _TITLE, _LEGEND, _GAP = 3.0, 0.55, 0.35, 0.08  # inches
+_PICTURE, _TITLE, _SUBTITLE, _LEGEND, _GAP = 2.6, 0.55, 0.25, 0.35, 0.08  # inches
+_WIDTHS, _LEAST_HEIGHT = (1.7, 4.4), 1.0  # of a picture, in inches
 
 Box = tuple[float, float, float, float]  # left, top, right and bottom, as shares of the figure
 
 
-def _panel(ax: Axes, scenario: Scenario, played: Played, width: float) -> None:
-    cell, episodes = played.cell, sorted(played.trajectories)
-    rows = played.rows[episodes]
-    kinds = outcomes(rows[:, [cell.agents.index(agent) for agent in cell.team]]).max(axis=1)
-    draw_scenery(ax, scenario)
-    for at in np.argsort(kinds, kind="stable"):  # the bad ones last, and so on top
-        steps = zip(cell.agents, rows[at]["failure_time"] / scenario.game.dt, strict=True)
+class _Episode(NamedTuple):
+    states: Floats
+    outcome: int  # the team's worst, as an index into OUTCOMES
+    failed_at: dict[str, int]
+
+
+def _episodes(scenario: Scenario, played: Played) -> dict[int, _Episode]:
+    cell, episodes = played.cell, {}
+    team = [cell.agents.index(agent) for agent in cell.team]
+    for number, states in sorted(played.trajectories.items()):
+        rows = played.rows[number]
+        steps = zip(cell.agents, rows["failure_time"] / scenario.game.dt, strict=True)
         failed_at = {agent: round(step) for agent, step in steps if not math.isnan(step)}
-        states, colour = played.trajectories[episodes[at]], COLOURS[OUTCOMES[kinds[at]]]
-        draw_trajectories(ax, scenario, states, color=colour, failed_at=failed_at, alpha=0.7, linewidth=0.8)
-    ax.set_title(
-        f"{wrapped(cell.policy, int(15 * width))}\n{np.sum(kinds == 0)} of {len(kinds)} safe", size=8, pad=3
-    )
+        episodes[number] = _Episode(np.asarray(states), int(outcomes(rows[team]).max()), failed_at)
+    return episodes
+
+
+def _view(scenario: Scenario, episodes: list[_Episode]) -> Bounds:
+    """Widen the scenario's view to hold every start and every failure, with the whole body."""
+    game, points = scenario.game, [home_view(scenario).corners]
+    for episode in episodes:
+        for player, entries in zip(game.players, game.state_slices, strict=True):
+            reach = 1.5 * (max(map(abs, player.disks)) + player.radius)
+            places = episode.states[[0, episode.failed_at.get(player.name, 0)], entries][:, :2]
+            points += [places - reach, places + reach]
+    view = Bounds.around(np.concatenate(points))
+    return view.padded(0.03 * view.width, 0.03 * view.height)
+
+
+def _frame(ax: Axes, scenario: Scenario, view: Bounds, title: str) -> None:
+    draw_scenery(ax, scenario, view=view, agent_colors=False)
+    draw_scale(ax)
+    ax.set_title(title, size=8, pad=3)
     ax.set(xticks=[], yticks=[])
     ax.spines[:].set(visible=True, color="#c8cdd4")
 
 
+def _draw_all(ax: Axes, scenario: Scenario, episodes: list[_Episode], view: Bounds, name: str) -> None:
+    safe = sum(episode.outcome == SAFE for episode in episodes)
+    _frame(ax, scenario, view, f"{name}\n{safe} of {len(episodes)} safe")
+    for states, outcome, failed_at in sorted(episodes, key=lambda one: one.outcome):  # the bad ones on top
+        colour = COLOURS[OUTCOMES[outcome]]
+        draw_trajectories(ax, scenario, states, color=colour, failed_at=failed_at, alpha=0.7, linewidth=0.8)
+
+
+def _draw_one(ax: Axes, scenario: Scenario, episode: _Episode, view: Bounds, number: int) -> None:
+    states, outcome, failed_at = episode
+    _frame(ax, scenario, view, f"episode {number}")
+    draw_trajectories(ax, scenario, states, color=COLOURS[OUTCOMES[outcome]], failed_at=failed_at)
+    draw_times(ax, scenario, states)
+
+
+def _hardest(kept: list[dict[int, _Episode]]) -> int:
+    """Choose the episode in which the most policies were not safe, so that all show the same start."""
+    unsafe = Counter[int]()
+    for episodes in kept:
+        unsafe.update({number: int(episode.outcome != SAFE) for number, episode in episodes.items()})
+    return unsafe.most_common(1)[0][0]
+
+
 def trajectories(scenario: Scenario, group: list[Played]) -> tuple[Figure, list[Box]]:
-    """Draw the kept trajectories of the policies under one condition, and say where each panel is."""
-    left, right, bottom, top = scenario.scenery.view
-    aspect = (right - left) / (top - bottom)
-    width = float(np.clip(_PICTURE * aspect, 1.5, 4.0)) + 2 * _GAP
-    picture = min(_PICTURE, (width - 2 * _GAP) / aspect)
-    height = picture + _TITLE + _GAP
+    """Draw the kept trajectories of the policies under one condition, and say where each policy's are."""
+    kept = [_episodes(scenario, played) for played in group]
+    hardest = _hardest(kept)
+    shown = [hardest if hardest in episodes else min(episodes) for episodes in kept]
+    wide = _view(scenario, [episode for episodes in kept for episode in episodes.values()])
+    near = _view(scenario, [episodes[number] for episodes, number in zip(kept, shown, strict=True)])
+
+    aspect = near.width / near.height
+    inner = float(np.clip(_PICTURE * aspect, *_WIDTHS))
+    picture = float(np.clip(inner / aspect, _LEAST_HEIGHT, _PICTURE))
+    wide, near = (view.with_aspect(inner / picture) for view in (wide, near))
+    width, height = inner + 2 * _GAP, _TITLE + _SUBTITLE + 2 * picture + _GAP
     rows = math.ceil(len(group) / COLUMNS)
     columns = math.ceil(len(group) / rows)
     across, down = max(columns * width, 5.6), rows * height + _LEGEND
     figure, boxes = Figure((across, down)), []
-    for index, played in enumerate(group):
+    for index, (played, episodes, number) in enumerate(zip(group, kept, shown, strict=True)):
         row, column = divmod(index, columns)
         x, y = (across - columns * width) / 2 + column * width, row * height
-        place = (
-            (x + _GAP) / across,
-            1 - (y + height - _GAP) / down,
-            (width - 2 * _GAP) / across,
-            picture / down,
+        upper, lower = (
+            figure.add_axes(((x + _GAP) / across, 1 - bottom / down, inner / across, picture / down))
+            for bottom in (y + _TITLE + picture, y + height - _GAP)
         )
-        _panel(figure.add_axes(place), scenario, played, width)
+        name = wrapped(played.cell.policy, int(15 * width))
+        _draw_all(upper, scenario, list(episodes.values()), wide, name)
+        _draw_one(lower, scenario, episodes[number], near, number)
         boxes.append((x / across, y / down, (x + width) / across, (y + height) / down))
     keys = [Line2D([], [], color=colour, linewidth=2) for colour in COLOURS.values()]
     style = {"frameon": False, "fontsize": 7, "columnspacing": 1.0, "handlelength": 1.2}

@@ -10,7 +10,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import ra_envs
-from evaluation.drawing import agent_color, draw_scenery, draw_trajectories
+from evaluation import compare
+from evaluation.drawing import agent_color, draw_scenery, draw_times, draw_trajectories
+from evaluation.records.store import Folder, read_manifest
+from evaluation.reporting.trajectories import trajectories
 from ra_envs.rendering import palette
 from ra_solvers import InputError
 
@@ -59,6 +62,36 @@ def test_bodies_are_drawn_at_the_steps_asked_for():
     draw_trajectories(ax, scenario, states, color="black", bodies=[10, 30], linewidth=0)
     drawn = [colour_at(ax, x, 0) != palette.GROUND for x in (-10, 0, 10, 20)]
     assert drawn == [True, False, True, False]
+
+
+def test_a_body_that_waits_gets_one_label_with_a_range_of_times():
+    scenario = ra_envs.load_scenario("obstacle_field")
+    states = np.zeros((81, 5))
+    states[:, 0] = np.interp(range(81), [0, 20, 60, 80], [-20, 0, 0, 20])
+    ax = axes(scenario)
+    draw_times(ax, scenario, states)
+    labels = {text.get_text(): text.xy[0] for text in ax.texts}
+    assert labels == {"0 s": -20, "1 s": -10, "2-6 s": 0, "7 s": 10, "8 s": 20}
+
+
+def test_targets_can_leave_their_agents_colours_to_other_meanings():
+    scenario, ax = ra_envs.load_scenario("obstacle_field"), Figure(figsize=(4, 4)).subplots()
+    draw_scenery(ax, scenario, agent_colors=False)
+    assert [np.argmax(colour_at(one, 6, 40)) for one in (axes(scenario), ax)] == [2, 1]  # blue, then green
+
+
+def test_a_report_shows_failures_far_outside_the_scenarios_view(home, no_figures):
+    (home / "wall.toml").write_text(
+        "horizon = 150\nview = { x = [-5, 20], y = [-5, 5] }\nobstacles = [{ x = [100, 101], y = [-5, 5] }]\n"
+        "[agents.car]\ntarget = { center = [10, 0], radius = 2 }\nstart = { px = 0, py = 0, v = 10 }\n"
+    )
+    path = compare("wall.toml", ["mine:coast"], episodes=1).folder
+    figure, _ = trajectories(ra_envs.load_scenario("wall.toml"), Folder(path, read_manifest(path)).read())
+    assert len(figure.axes) == 2
+    for ax in figure.axes:
+        (cross,) = (line.get_xydata()[0] for line in ax.lines if line.get_marker() == "X")
+        assert cross[0] == pytest.approx(100, abs=1)
+        assert ax.viewLim.contains(*cross)
 
 
 @pytest.mark.parametrize(
