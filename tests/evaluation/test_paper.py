@@ -8,7 +8,7 @@ from PIL import Image
 
 import ra_envs
 from evaluation.cli import main
-from evaluation.experiments.paper import defensive, figures, table_one
+from evaluation.experiments.paper import defensive, figures, push, questions, table_one
 from ra_solvers import solve, time_consistency
 
 pytestmark = pytest.mark.usefixtures("home")
@@ -26,13 +26,48 @@ def test_the_ego_succeeds_only_if_the_other_driver_reacts_early_however_long_we_
 
 
 def test_the_algorithms_as_printed_meet_their_rates_on_a_thousand_starts():
-    solved = table_one.solve_variants(table_one.load_field(), 1000, 0, 1)
+    solved = table_one.solve_variants(table_one.solver(table_one.load_field(), 1000, 0, 1))
     reached = [np.mean([plan.reached[0] for plan in plans]) for plans in solved.values()]
     safe = [np.mean([plan.reached[0] and plan.safe[0] for plan in plans]) for plans in solved.values()]
     assert reached[0] >= 0.88
-    assert min(reached[1], safe[2]) >= 0.92
-    ours = table_one.table(solved).rows[::2]
+    assert min(reached[1], safe[3]) >= 0.92
+    ours = [row for row in table_one.table(solved).rows if row[1] == "ours"]
     assert [float(row[3].split()[0]) for row in ours] == pytest.approx(100 * np.array(safe))
+
+
+def test_each_question_changes_one_setting_on_the_same_starts():
+    field = table_one.load_field()
+    starts = [field.sample_start(seed) for seed in range(10)]
+
+    def safe(**settings):
+        plans = (solve(field.game, *start, **settings) for start in starts)
+        return 10.0 * sum(plan.reached[0] and plan.safe[0] for plan in plans)
+
+    for _, change, held, before, after, gain in questions.table(table_one.solver(field, 10, 0, 1)).rows:
+        name, old, _, new = change.split()
+        equal = dict(pair.split() for pair in held.split(", "))
+        assert {name, *equal} == {"method", "stop", "preset"}
+        assert [float(before), float(after)] == [safe(**equal, **{name: value}) for value in (old, new)]
+        assert float(gain.split()[0]) == pytest.approx(float(after) - float(before))
+
+
+def test_a_pushed_car_goes_where_the_environment_takes_it_under_the_plans_feedback():
+    env = ra_envs.parallel_env(table_one.load_field(), disturbance="push:distance=1,step=10,direction=0")
+    plan = solve(env.game, env.scenario.nominal_start, 60)
+    env.reset(seed=0, options={"state": plan.states[0], "horizon": 60})
+    for t in range(30):
+        env.step({"car_0": plan.control(t, env.trace().states[-1]) / env.game.control_scale})
+    pushed = push.follow(env.game, plan, 10, np.array([1.0, 0.0]))
+    np.testing.assert_allclose(pushed[:31], env.trace().states, atol=1e-4)
+
+
+def test_tcs_feedback_survives_more_pushes_after_the_target(monkeypatch):
+    monkeypatch.setattr(push, "SIZES", (0.0, 4.0))
+    field = table_one.load_field()
+    curves = push.measure(field.game, table_one.solver(field, 60, 0, 1), "robust", 0)
+    assert all(curve.rates[0].rate == 1 for curve in curves)
+    pp, tc = (curve.rates[1].hits for curve in curves if curve.moment == "after")
+    assert tc >= pp + 5
 
 
 def test_reproduce_prints_the_tables_and_draws_the_figures(home, capsys, monkeypatch):
@@ -47,7 +82,7 @@ def test_reproduce_prints_the_tables_and_draws_the_figures(home, capsys, monkeyp
     assert "3 of 3 agents" in out
     assert "With twice the budget, no J changes sign." in " ".join(out.split())
     assert "| no | 20 | fails |" in (folder / "t_react.md").read_text()
-    for name in ("figure1", "figure2", "figure3", "t_react"):
+    for name in ("figure1", "figure2", "figure3", "t_react", "push"):
         with Image.open(folder / f"{name}.png") as image:
             assert np.asarray(image.convert("L")).std() > 10
         assert (folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")

@@ -16,12 +16,13 @@ def command(
         typer.Argument(
             metavar="[PART]...",
             show_default=False,
-            help="`table` (Table I), `figures` (Figures 1 to 3) or `sweep` (the ego's value against t_react, "
-            "with Nash gaps, which takes a minute or two). By default all.",
+            help="`table` (Table I), `questions` (PP and TC, one change at a time), `push` (safety against "
+            "the size of a push), `figures` (Figures 1 to 3) or `sweep` (the ego's value against t_react, "
+            "which takes a minute or two). By default all.",
         ),
     ] = None,
     episodes: Annotated[
-        int, typer.Option(help="Random starts of Table I. Figure 1 shows the first 100.")
+        int, typer.Option(help="Random starts. `push` takes the first 300, and Figure 1 the first 100.")
     ] = 1000,
     seed: Annotated[int, typer.Option(help="Chooses those starts.")] = 0,
     workers: Annotated[int | None, typer.Option(help="Threads. By default one for each core.")] = None,
@@ -29,7 +30,7 @@ def command(
         "results/paper"
     ),
 ) -> None:
-    """Print our Table I beside the paper's, draw its three figures, and sweep t_react."""
+    """Compute the paper's table and figures again, and compare PP and TC at equal settings."""
     from evaluation.experiments.episodes import MAX_SEED
     from evaluation.experiments.paper.parts import PARTS, Run
     from ra_solvers import InputError, checks

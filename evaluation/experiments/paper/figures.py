@@ -53,10 +53,10 @@ def _panels(count: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
 
 def obstacle_field(scenario: Scenario, solved: dict[Variant, list[Plan]]) -> Figure:
     """Figure 1: each method's plans from the same starts, coloured by their outcome."""
-    figure, axes = _panels(len(solved), (10.0, 4.7))
+    figure, axes = _panels(len(solved), (11.0, 4.1))
     colours = list(KINDS.values())
     for ax, (variant, plans) in zip(axes, solved.items(), strict=True):
-        draw_scenery(ax, scenario)
+        draw_scenery(ax, scenario, agent_colors=False)
         kinds = [2 if not plan.reached[0] else 0 if plan.safe[0] else 1 for plan in plans[:SHOWN]]
         for at in np.argsort(kinds, kind="stable"):  # the bad ones last, and so on top
             states, failed_at, colour = plans[at].states, _failed_at(scenario, plans[at]), colours[kinds[at]]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import ra_envs
-from evaluation.experiments.paper import defensive, figures, table_one
+from evaluation.experiments.paper import defensive, figures, push, questions, table_one
 from evaluation.reporting import printing
 from evaluation.reporting.tables import Table, latex, markdown
 from ra_solvers import solve
@@ -30,15 +30,34 @@ def _publish(title: str, table: Table, path: Path) -> None:
 
 def table(run: Run) -> None:
     """Table I."""
-    solved = table_one.solve_variants(table_one.load_field(), run.episodes, run.seed, run.workers)
-    _publish("Table I: obstacle_field", table_one.table(solved), run.folder / "table1")
+    solved = table_one.solver(table_one.load_field(), run.episodes, run.seed, run.workers)
+    _publish(
+        "Table I: obstacle_field", table_one.table(table_one.solve_variants(solved)), run.folder / "table1"
+    )
+
+
+def three_questions(run: Run) -> None:
+    """What the subroutine gives, what the stopping rule gives, and what to deploy."""
+    solved = table_one.solver(table_one.load_field(), run.episodes, run.seed, run.workers)
+    _publish("PP and TC, one change at a time", questions.table(solved), run.folder / "questions")
+
+
+def pushes(run: Run) -> None:
+    """Safety against the size of a push."""
+    field = table_one.load_field()
+    solved = table_one.solver(field, min(run.episodes, push.MAX_STARTS), run.seed, run.workers)
+    curves = [one for preset in push.PRESETS for one in push.measure(field.game, solved, preset, run.seed)]
+    figures.save(lambda: push.figure(curves), run.folder / "push")
+    _publish("Pushed off the plan, with no replanning", push.table(curves), run.folder / "push")
 
 
 def pictures(run: Run) -> None:
     """Figures 1, 2 and 3."""
     field = table_one.load_field()
-    solved = table_one.solve_variants(field, min(run.episodes, figures.SHOWN), run.seed, run.workers)
-    figures.save(lambda: figures.obstacle_field(field, solved), run.folder / "figure1")
+    solved = table_one.solver(field, min(run.episodes, figures.SHOWN), run.seed, run.workers)
+    figures.save(
+        lambda: figures.obstacle_field(field, table_one.solve_variants(solved)), run.folder / "figure1"
+    )
     outcomes = [defensive.settle(False, t_react) for t_react in (10, 20)]
     figures.save(lambda: figures.defensive_driving(outcomes), run.folder / "figure2")
     crossing = ra_envs.load_scenario("intersection")
@@ -59,4 +78,4 @@ def sweep(run: Run) -> None:
     _publish("defensive_driving against t_react", defensive.table(outcomes, audits), run.folder / "t_react")
 
 
-PARTS = {"table": table, "figures": pictures, "sweep": sweep}
+PARTS = {"table": table, "questions": three_questions, "push": pushes, "figures": pictures, "sweep": sweep}
