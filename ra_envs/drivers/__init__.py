@@ -1,10 +1,14 @@
 """Simple drivers: baselines for any comparison, and background traffic."""
 
+from ra_envs.drivers.attackers import LaneChaser, RandomSwerve, Swerve
 from ra_envs.drivers.scripted import ScriptedPolicy
 from ra_envs.drivers.uniform import RandomPolicy
 from ra_solvers.policies.registry import register
 
-__all__ = ["RandomPolicy", "ScriptedPolicy"]
+__all__ = ["LaneChaser", "RandomPolicy", "RandomSwerve", "ScriptedPolicy", "Swerve"]
 
 register("random", RandomPolicy, "driver")
 register("scripted", ScriptedPolicy, "driver")
+register("swerve", Swerve, "driver")
+register("random-swerve", RandomSwerve, "driver")
+register("lane-chaser", LaneChaser, "driver")
