@@ -1,42 +1,132 @@
-import os
-import subprocess
+"""The cache of compiled code never serves the wrong code, and never stops a run."""
+
+import errno
+import importlib
+import shutil
 import sys
-from pathlib import Path
 
-SCRIPT = """
-import errno, sys
-import numba.core.caching
-from ra_solvers.kernels.jit import kernel
+import llvmlite.binding
+import numba
+import numpy as np
+import pytest
 
-@kernel("a sum")
-def add(a, b):
-    return a + b
+from ra_solvers.kernels import cache
 
-def refuse(*_):
-    raise OSError(errno.ENOSPC, "No space left on device")
+HELPER = """
+from ra_solvers.kernels.jit import compiled
+from {package} import constants
 
-if "full" in sys.argv:
-    numba.core.caching.IndexDataCacheFile.save = refuse
-print(add(2.0, 3.0), "numba.np.arraymath" in sys.modules)
+@compiled
+def scale(x, offset=0.0):
+    return constants.FACTOR * x + offset
 """
+KERNEL = """
+from ra_solvers.kernels.jit import kernel
+from {package}.helper import scale
+
+@kernel("a product")
+def product(values):
+    return scale(values[0]) + scale(0.0, offset=values[0])
+"""
+COMPILING = "Compiling a product"
 
 
-def test_a_kernel_runs_on_a_full_disk_and_is_compiled_once_there_is_room(tmp_path):
-    script = tmp_path / "source" / "script.py"
-    script.parent.mkdir()
-    script.write_text(SCRIPT)
-    settings = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONPATH": str(Path(__file__).parents[2])}
-    full, first, second = (
-        subprocess.run(
-            [sys.executable, script, word],
-            env=os.environ | settings,
-            capture_output=True,
-            text=True,
-            check=True,
-        )
-        for word in ("full", "room", "room")
-    )
-    assert full.stdout == first.stdout == "5.0 True\n"
-    assert "Could not keep the compiled code" in full.stderr
-    assert first.stderr == "Compiling a sum; this happens once.\n"
-    assert (second.stdout, second.stderr) == ("5.0 False\n", "")  # loaded without Numba's compiler
+class Package:
+    """A kernel, its callee and a constant in three modules, imported anew as a new process would."""
+
+    name = "cached_example"
+
+    def __init__(self, folder):
+        self.folder = folder / self.name
+        self.folder.mkdir()
+        self.write("helper", HELPER)
+        self.write("main", KERNEL)
+        self.write("constants", "FACTOR = 2.0")
+
+    def write(self, module, text):
+        (self.folder / f"{module}.py").write_text(text.format(package=self.name))
+
+    def load(self):
+        for module in [module for module in sys.modules if module.startswith(self.name)]:
+            del sys.modules[module]
+        importlib.invalidate_caches()
+        return importlib.import_module(f"{self.name}.main").product
+
+
+@pytest.fixture
+def package(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.syspath_prepend(tmp_path)
+    yield Package(tmp_path)
+    monkeypatch.undo()
+    numba.config.reload_config()
+
+
+ONE = np.ones(1)
+
+
+def test_a_kernel_is_compiled_once_wherever_it_is_installed(package, capsys, tmp_path, monkeypatch):
+    assert package.load()(ONE) == 3.0
+    assert COMPILING in capsys.readouterr().err
+    package.write("helper", "# A remark changes no code.\n" + HELPER)
+    shutil.move(package.folder, tmp_path / "elsewhere" / package.name)
+    monkeypatch.syspath_prepend(tmp_path / "elsewhere")
+    assert package.load()(ONE) == 3.0
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize(
+    ("module", "text"), [("constants", "FACTOR = 4.0"), ("helper", HELPER.replace("* x", "* 2 * x"))]
+)
+def test_an_edit_between_import_and_first_call_does_not_store_old_code_as_new(package, module, text):
+    imported_before = package.load()
+    package.write(module, text)
+    assert imported_before(ONE) == 3.0
+    assert package.load()(ONE) == 5.0
+
+
+def test_other_argument_types_get_their_own_code(package):
+    assert package.load()(ONE) == 3.0
+    assert package.load()(np.ones(1, np.float32)) == 3.0
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "value"),
+    [(llvmlite.binding, "get_host_cpu_name", lambda: "another"), (numba, "__version__", "9.0.0")],
+)
+def test_another_processor_or_compiler_compiles_again(package, capsys, monkeypatch, owner, name, value):
+    package.load()(ONE)
+    capsys.readouterr()
+    monkeypatch.setattr(owner, name, value)
+    assert package.load()(ONE) == 3.0
+    assert COMPILING in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda data: b"", lambda data: data[: len(data) // 2], lambda data: data[:99] + b"??" + data[101:]],
+)
+def test_a_damaged_file_is_replaced(package, capsys, tmp_path, damage):
+    package.load()(ONE)
+    (file,) = (tmp_path / "cache").glob("*.bin")
+    file.write_bytes(damage(file.read_bytes()))
+    capsys.readouterr()
+    assert package.load()(ONE) == package.load()(ONE) == 3.0
+    assert capsys.readouterr().err.count(COMPILING) == 1
+
+
+def test_a_kernel_runs_on_a_full_disk(package, capsys, monkeypatch):
+    def refuse(path):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(cache, "replacing", refuse)
+    assert package.load()(ONE) == 3.0
+    assert "No space left on device. Set NUMBA_CACHE_DIR" in capsys.readouterr().err
+
+
+def test_a_kernel_runs_where_no_cache_folder_can_be_made(package, capsys, tmp_path):
+    (tmp_path / "cache").write_text("a file, not a folder")
+    assert package.load()(ONE) == 3.0
+    assert "Could not keep the compiled code" in capsys.readouterr().err
