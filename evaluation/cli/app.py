@@ -14,7 +14,7 @@ from typer.core import TyperCommand
 from evaluation import DISTRIBUTION
 from evaluation.cli import commands
 
-LISTS = ("--policies", "--disturbance", "--sweep")  # options that take every word up to the next option
+LISTS = ("--policies", "--disturbance", "--sweep", "--judge")  # take every word up to the next option
 
 
 def spread_lists(words: Sequence[str], lists: Collection[str]) -> list[str]:

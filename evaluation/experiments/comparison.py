@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -18,6 +19,7 @@ from evaluation.experiments import pools, worker
 from evaluation.experiments.design import Design, design
 from evaluation.experiments.episodes import Start, choose_start
 from evaluation.experiments.experiment import Experiment, check_experiment, read_experiment
+from evaluation.records.provenance import describe_mix
 from evaluation.records.store import Folder, Played
 from evaluation.reporting import Results, write_report
 from ra_solvers import InputError
@@ -34,6 +36,7 @@ def compare(
     policies: Name | Iterable[Name | Callable[..., Any]] | None = None,
     *,
     roles: Mapping[str, Iterable[Name | Callable[..., Any]]] | None = None,
+    judge: str | Iterable[str] | None = None,
     disturbances: str | Iterable[Any] | None = None,
     sweep: Mapping[str, Iterable[Any]] | None = None,
     options: Mapping[str, Any] | None = None,
@@ -45,20 +48,23 @@ def compare(
     scheduler: str | None = None,
     experiment: Name | None = None,
     progress: bool = False,
+    figures: bool = True,
 ) -> Results:
     """Play every policy on the same starts and noise, save each episode, and write the report.
 
     Calling it again with the same settings plays only the episodes that are missing.
 
     Args:
-        scenarios: Names or TOML files. By default the three that are built in.
-        policies: As on the command line, or top-level functions and classes. By default `pp`, `tc` and
-            the learned policies that are shipped for each scenario.
+        scenarios: Names or files. By default the paper's three games.
+        policies: As on the command line, or top-level functions and classes. By default PP and TC at
+            equal settings, and the learned policies that are shipped for each scenario.
         roles: Policies for some agents, by name. Every combination is played; `policies` drive the rest.
-        disturbances: By default each scenario's own.
+        judge: The agents whose success counts. By default all but adversaries.
+        disturbances: By default each scenario's own, or `none` and `mild` if no scenario or policy is named.
         sweep: Values of scenario or solver options, such as `{"t_react": [0, 10, 20]}`.
         options: Scenario or solver options that stay fixed.
-        episodes: For each policy under each condition. By default 100, or every row of `starts`.
+        episodes: For each policy under each condition. By default 100, or every row of `starts`; if no
+            scenario or policy is named, 20 in the games of several players.
         seed: Chooses the starts and the noise. By default 0.
         starts: A CSV file of starts, instead of random ones.
         out: The result folder. By default one under `results/` that is named after the settings.
@@ -67,9 +73,10 @@ def compare(
         scheduler: The address of a Dask scheduler, whose workers then play the episodes.
         experiment: A TOML file with any of the settings above. Arguments override it.
         progress: Show progress on standard error.
+        figures: Draw the figures and report.html. If not, `report` can do so later.
     """
     given = {name: value for name, value in locals().items() if name in Experiment.model_fields}
-    return run(gather_settings(given, experiment), default_workers=1, progress=progress)
+    return run(gather_settings(given, experiment), default_workers=1, progress=progress, figures=figures)
 
 
 def gather_settings(given: Mapping[str, Any], file: Name | None) -> Experiment:
@@ -84,7 +91,7 @@ def gather_settings(given: Mapping[str, Any], file: Name | None) -> Experiment:
     return check_experiment(stored | given)
 
 
-def run(experiment: Experiment, *, default_workers: int, progress: bool) -> Results:
+def run(experiment: Experiment, *, default_workers: int, progress: bool, figures: bool = True) -> Results:
     """Play what is missing of an experiment, and report on it."""
     if experiment.scheduler and experiment.workers:
         raise InputError("workers are local processes, and a scheduler has its own; give one or the other")
@@ -102,7 +109,7 @@ def run(experiment: Experiment, *, default_workers: int, progress: bool) -> Resu
                 _play(plan, results, folder, opened, advance)
             results = folder.read()
             folder.tidy(results)
-        return write_report(folder, results)
+        return write_report(folder, results, figures)
 
 
 def _default_folder(plan: Design) -> Path:
@@ -147,7 +154,7 @@ def _play(
 ) -> None:
     pace: dict[int, float] = {}  # seconds an episode, by cell
     running: dict[futures.Future[Any], int] = {}
-    batches = _batches(plan, results, pace)
+    batches, toolchains = _batches(plan, results, pace), list(folder.toolchains().values())
     while True:
         capacity = pool.capacity()
         while len(running) < capacity and (batch := next(batches, None)):
@@ -157,7 +164,12 @@ def _play(
         finished, _ = futures.wait(running, timeout=1.0, return_when=futures.FIRST_COMPLETED)
         for future in sorted(finished, key=lambda one: one.cancelled() or one.exception() is not None):
             cell = running.pop(future)
-            records, pace[cell] = future.result()
+            records, pace[cell], toolchain = future.result()
+            if toolchain not in toolchains:
+                folder.add_toolchain(toolchain)
+                toolchains.append(toolchain)
+                if len(toolchains) > 1:  # now, while a long run can still be stopped
+                    logging.getLogger(__name__).warning(describe_mix(toolchains))
             folder.append(cell, records)
             advance(len(records))
 
@@ -165,7 +177,7 @@ def _play(
 @contextlib.contextmanager
 def _progress(folder: Folder, missing: int, shown: bool) -> Iterator[Callable[[int], None]]:
     """Show a bar in a terminal, and now and then a line elsewhere."""
-    total = folder.manifest.episodes * len(folder.manifest.cells)
+    total = folder.manifest.total
     console = rich.console.Console(
         stderr=True, quiet=not shown, markup=False, highlight=False, soft_wrap=True
     )

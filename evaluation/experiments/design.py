@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import itertools
+import logging
 import math
+import re
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import ra_envs
-from evaluation.experiments.experiment import DEFAULT_EPISODES, Experiment
+from evaluation.experiments import defaults
+from evaluation.experiments.experiment import Experiment
 from evaluation.experiments.starts_file import Starts, format_starts, read_starts
 from evaluation.experiments.worker import Job, make_env, team_digest
-from evaluation.learning import shipped_policies
 from evaluation.policies import make_team
 from evaluation.policies.specs import move_paths, parse_team, with_solver_options
-from evaluation.records.manifest import Cell, Manifest, Settings, code_digest, digest, package_versions
+from evaluation.records.manifest import Cell, Manifest, Settings
+from evaluation.records.provenance import CODE_DIGEST, digest, package_versions
 from evaluation.records.store import INPUTS
 from evaluation.words import Value
-from ra_solvers import InputError
+from ra_envs.scenarios import warnings_about
+from ra_solvers import Game, InputError
 from ra_solvers.checks import unknown
 from ra_solvers.policies.registry import POLICIES, options_of
 
@@ -46,7 +50,34 @@ def _policies(experiment: Experiment, scenario: ra_envs.Scenario) -> list[str]:
     if experiment.roles:
         roles = [[f"{agent}={policy}" for policy in policies] for agent, policies in experiment.roles.items()]
         return list(map(",".join, itertools.product(*filter(None, [experiment.policies]), *roles)))
-    return experiment.policies or ["pp", "tc", *shipped_policies().get(scenario.name, ())]
+    return experiment.policies or defaults.policies(experiment, scenario)
+
+
+def _disturbances(experiment: Experiment, scenario: ra_envs.Scenario) -> list[str]:
+    return experiment.disturbances or defaults.disturbances(experiment, scenario)
+
+
+def _judged(experiment: Experiment, game: Game) -> list[str]:
+    if not experiment.judge:
+        return [player.name for player in game.players if not player.adversary] or list(game.agents)
+    if judged := [agent for agent in game.agents if agent in experiment.judge]:
+        return judged
+    raise InputError(f"judge names no agent of {game.name}; expected some of {', '.join(game.agents)}")
+
+
+def _under_test(policy: str, policies: list[str], agents: list[str], judged: list[str]) -> list[str]:
+    """Find the judged agents whose time stands for a row, so that background traffic does not dilute it.
+
+    They are those whose policy differs between the rows, and among them those of the policy written first.
+    """
+
+    def written_at(agent: str) -> int:
+        role = re.search(rf"(^|,)\s*{re.escape(agent)}\s*=", policy)
+        return role.start() if role else -1
+
+    team, teams = parse_team(policy, agents), [parse_team(other, agents) for other in policies]
+    varied = [agent for agent in judged if any(other[agent] != team[agent] for other in teams)] or judged
+    return [agent for agent in varied if team[agent] == team[min(varied, key=written_at)]]
 
 
 def _has(scenario: ra_envs.Scenario, name: str) -> bool:
@@ -65,10 +96,8 @@ def _cells(experiment: Experiment, number: int, source: str, base: ra_envs.Scena
         given = experiment.options | sweep
         options = {name: value for name, value in given.items() if _has(base, name)}
         solver = {name: value for name, value in given.items() if name in options_of(*POLICIES)}
-        players = ra_envs.load_scenario(base, **options).game.players
-        for disturbance, policy in itertools.product(
-            experiment.disturbances or [str(base.disturbance)], policies
-        ):
+        judged = _judged(experiment, ra_envs.load_scenario(base, **options).game)
+        for disturbance, policy in itertools.product(_disturbances(experiment, base), policies):
             yield Cell(
                 scenario=base.name,
                 disturbance=str(ra_envs.parse_disturbance(disturbance)),
@@ -77,7 +106,9 @@ def _cells(experiment: Experiment, number: int, source: str, base: ra_envs.Scena
                 spec=with_solver_options(policy, agents, solver),
                 options=options,
                 agents=agents,
-                team=[player.name for player in players if not player.adversary] or agents,
+                team=judged,
+                timed=_under_test(policy, policies, agents, judged),
+                episodes=experiment.episodes or defaults.episodes(experiment, base),
                 scenario_file=f"{INPUTS}/scenario-{number}.toml",
                 starts_file=_STARTS if experiment.starts else None,
                 built_in=source in ra_envs.SCENARIOS,
@@ -105,8 +136,8 @@ def _list_cells(experiment: Experiment, sources: list[str], scenarios: list[ra_e
     names = [scenario.name for scenario in scenarios]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two scenarios are named {twice[0]!r}; list each once, with a name of its own")
-    conditions = max(len(experiment.disturbances), 1) * math.prod(map(len, experiment.sweep.values()))
-    if (count := conditions * sum(len(_policies(experiment, one)) for one in scenarios)) > MAX_CELLS:
+    count = sum(len(_policies(experiment, one)) * len(_disturbances(experiment, one)) for one in scenarios)
+    if (count := count * math.prod(map(len, experiment.sweep.values()))) > MAX_CELLS:
         raise InputError(
             f"the experiment has {count:,} combinations; expected at most {MAX_CELLS:,}. Split it"
         )
@@ -114,6 +145,9 @@ def _list_cells(experiment: Experiment, sources: list[str], scenarios: list[ra_e
         if name not in options_of(*POLICIES) and not any(_has(scenario, name) for scenario in scenarios):
             valid = dict.fromkeys(option for scenario in scenarios for option in scenario.option_names)
             raise unknown("option", name, [*valid, *options_of(*POLICIES)])
+    agents = dict.fromkeys(agent for scenario in scenarios for agent in scenario.game.agents)
+    for name in (name for name in experiment.judge if name not in agents):
+        raise unknown("agent to judge", name, agents)
     cells = [
         cell for each in zip(itertools.count(1), sources, scenarios) for cell in _cells(experiment, *each)
     ]
@@ -126,18 +160,22 @@ def _list_cells(experiment: Experiment, sources: list[str], scenarios: list[ra_e
 
 def design(experiment: Experiment) -> Design:
     """Fill in the defaults, and refuse whatever could not be played."""
-    sources = experiment.scenarios or list(ra_envs.SCENARIOS)
+    sources = experiment.scenarios or list(defaults.SCENARIOS)
     scenarios = [ra_envs.load_scenario(source) for source in sources]
-    cells, starts = _list_cells(experiment, sources, scenarios), _read_starts(experiment, scenarios)
-    episodes = experiment.episodes or (DEFAULT_EPISODES if starts is None else len(starts.states))
-    if episodes * len(cells) > MAX_TOTAL:
-        raise InputError(
-            f"the experiment has {episodes * len(cells):,} episodes; expected at most {MAX_TOTAL:,}"
-        )
+    starts = _read_starts(experiment, scenarios)
+    if starts is not None and not experiment.episodes:
+        experiment = experiment.model_copy(update={"episodes": len(starts.states)})
+    cells = _list_cells(experiment, sources, scenarios)
+    for scenario in scenarios if starts is None and not experiment.sweep else ():
+        options = next(cell.options for cell in cells if cell.scenario == scenario.name)
+        for warning in warnings_about(ra_envs.load_scenario(scenario, **options)):
+            logging.getLogger(__name__).warning(warning)
+    if (total := sum(cell.episodes for cell in cells)) > MAX_TOTAL:
+        raise InputError(f"the experiment has {total:,} episodes; expected at most {MAX_TOTAL:,}")
 
     texts = {scenario.name: scenario.text for scenario in scenarios}
     inputs = {cell.scenario_file: texts[cell.scenario] for cell in cells}
-    digests = {"the code of reach-avoid-games": code_digest()}
+    digests = {"the code of reach-avoid-games": CODE_DIGEST}
     digests |= {f"the scenario {name}": digest([text.encode()]) for name, text in texts.items()}
     if starts is not None:
         inputs[_STARTS] = format_starts(starts, scenarios[0].game)
@@ -149,18 +187,8 @@ def design(experiment: Experiment) -> Design:
         for cell in group:
             files = team_digest(cell.spec, cell.agents)
             team = move_paths(cell.spec, here, cell.agents)
-            jobs.append(
-                Job(
-                    texts[cell.scenario],
-                    cell.options,
-                    cell.disturbance,
-                    team,
-                    str(here),
-                    code_digest(),
-                    files,
-                    run,
-                )
-            )
+            text = texts[cell.scenario]
+            jobs.append(Job(text, cell.options, cell.disturbance, team, str(here), CODE_DIGEST, files, run))
             env = env or make_env(jobs[-1])
             make_team(cell.spec, env)
             if files != digest([]):
@@ -174,11 +202,12 @@ def design(experiment: Experiment) -> Design:
         sweep=experiment.sweep,
         options=dict(sorted(experiment.options.items())),
         starts=None if starts is None else _STARTS,
+        judge=sorted(set(experiment.judge)),
     )
     manifest = Manifest(
         settings=settings,
         seed=experiment.seed,
-        episodes=episodes,
+        episodes=max(cell.episodes for cell in cells),
         versions=package_versions(),
         digests=digests,
         cells=cells,

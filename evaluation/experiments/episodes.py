@@ -40,7 +40,7 @@ def choose_start(scenario: Any, seed: int, episode: int, starts: Starts | Path |
     if not isinstance(starts, Starts):
         starts = read_starts(starts, scenario.game)
     whole_number("the episode (a row of the starts file)", episode, 0, len(starts.states) - 1)
-    horizon = scenario.horizon if starts.horizons is None else int(starts.horizons[episode])
+    horizon = (starts.horizons is not None and int(starts.horizons[episode])) or scenario.horizon
     return Start(episode_seed(seed, episode), starts.states[episode], horizon)
 
 

@@ -20,7 +20,6 @@ from ra_envs import Disturbance
 from ra_envs.scenarios import toml_files
 from ra_solvers import InputError
 
-DEFAULT_EPISODES = 100
 MAX_WORKERS = 1024
 
 
@@ -69,6 +68,7 @@ class Experiment(pydantic.BaseModel):
     scenarios: Annotated[list[Text], BeforeValidator(_listed)] = []
     policies: Annotated[list[PolicyText], BeforeValidator(_listed)] = []
     roles: dict[str, Annotated[list[PolicyText], BeforeValidator(_listed)]] = {}
+    judge: Annotated[list[Text], BeforeValidator(_listed)] = []
     disturbances: Annotated[list[Text], BeforeValidator(_listed)] = []
     sweep: Annotated[
         dict[str, Annotated[list[Setting], BeforeValidator(_listed)]], BeforeValidator(_dotted)

@@ -9,6 +9,7 @@ import numpy as np
 
 from evaluation.experiments.episodes import Episode
 from evaluation.records.measures import COLUMNS, DRAWN, Record
+from evaluation.records.provenance import toolchain, toolchain_name
 from ra_solvers import AllOf, AnyOf, Collision, During, Game, Inside, Near, Region
 from ra_solvers.games.regions import Named, Not
 
@@ -34,6 +35,7 @@ class Meter:
 
     def __init__(self, game: Game) -> None:
         self.game = game
+        self._toolchain = toolchain_name(toolchain())
         # The failure margin itself mixes metres with the radians and m/s left before a limit.
         self._hazards = [_spatial(player.failure_region, player.name) for player in game.players]
         self._geometry = Game(
@@ -68,6 +70,7 @@ class Meter:
                 "decision_time_median_ms": np.median(spent) if spent else None,
                 "decision_time_max_ms": max(spent, default=None),
                 "error": episode.error,
+                "computed_with": self._toolchain,
             }
             rows.append([row[name] for name in COLUMNS])
             times.append(spent)

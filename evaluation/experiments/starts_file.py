@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import difflib
 import io
 import logging
+import math
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from evaluation.records.manifest import MAX_EPISODES
 from ra_solvers import Game, InputError
 from ra_solvers.checks import MAX_HORIZON, MAX_MAGNITUDE, Floats
+from ra_solvers.files import read_text
 
 MAX_BYTES = 256 * 2**20
 HORIZON = "horizon"
@@ -26,46 +27,25 @@ HORIZON = "horizon"
 _TITLE_ROWS = 50  # how far down the header may be
 _DELIMITERS = ",;\t| "
 _UNITS = {"px": "m", "py": "m", "theta": "rad", "phi": "rad", "v": "m/s", HORIZON: "steps"}
-_UNIT_WORDS = {"metres": "m", "meters": "m", "radians": "rad", "step": "steps"}
+_UNIT_WORDS = {
+    **dict.fromkeys(("metres", "meters"), "m"),
+    **dict.fromkeys(("degrees", "degree", "°"), "deg"),
+    "radians": "rad",
+    "step": "steps",
+}
+_CONVERSIONS = {("deg", "rad"): math.pi / 180, ("km/h", "m/s"): 1 / 3.6}
+_NO_VALUE = ("", "-", "na", "n/a", "nan", "none", "null")  # as people, R and pandas write it
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_RULE = re.compile(r"```|[-=:+]{3,}")  # a line that Markdown or a notebook draws around a table
 _HEADING = re.compile(r"(?P<name>.*?)\s*(?:[(\[](?P<unit>[^()\[\]]*)[)\]])?", re.DOTALL)
-_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class Starts(NamedTuple):
     """The rows of a starts file."""
 
     states: Floats  # (rows, n)
-    horizons: NDArray[np.int64] | None  # (rows,), or None for the scenario's default
-
-
-def read_text(path: Path, limit: int) -> str:
-    """Read a text file of at most `limit` bytes in any common encoding, with any line ends."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(limit + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > limit:
-        raise InputError(f"{path} is larger than {limit / 2**20:g} MB; split it")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError(f"{path} is a workbook or an archive; save it as plain text, such as CSV")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) // 3:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[0:200:2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise InputError(f"{path} is not valid {encoding}; save it as UTF-8") from None
-        text = data.decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "")).rstrip("\x1a\x00")
+    horizons: NDArray[np.int64] | None  # (rows,); None, or an entry of 0, stands for the scenario's longest
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -86,8 +66,7 @@ def _heading(cell: str) -> tuple[str, str]:
     """Split `V (m/s)` into a name and a unit. NumPy writes `#` before the first."""
     match = _HEADING.fullmatch(cell[:200].lstrip("# ").casefold())
     assert match is not None
-    unit = (match["unit"] or "").strip()
-    return match["name"], _UNIT_WORDS.get(unit, unit)
+    return match["name"], (match["unit"] or "").strip()
 
 
 def _spellings(game: Game) -> dict[str, str]:
@@ -119,17 +98,12 @@ def _columns(where: str, header: list[str], game: Game) -> dict[str, int]:
     """Find the position of every state entry, and of the horizon if it is there."""
     spellings, columns, others = _spellings(game), dict[str, int](), []
     for position, cell in enumerate(header):
-        heading, unit = _heading(cell)
-        name = spellings.get(heading)
+        name = spellings.get(_heading(cell)[0])
         if name is None:
             others += [cell] if cell else []
             continue
         if name in columns:
             raise InputError(f"{where}: columns {columns[name] + 1} and {position + 1} are both {name}")
-        if unit and unit != (expected := _UNITS.get(name.rpartition(".")[2], unit)):
-            raise InputError(
-                f"{where}: column {position + 1}, {name}, is in {unit}; convert it to {expected}"
-            )
         columns[name] = position
     if missing := [name for name in game.state_names if name not in columns]:
         raise InputError(
@@ -144,6 +118,35 @@ def _columns(where: str, header: list[str], game: Game) -> dict[str, int]:
     return columns
 
 
+def _factor(where: str, name: str, unit: str) -> float:
+    """Give what turns a value in the unit that the file states into one in the game's."""
+    unit = _UNIT_WORDS.get(unit, unit)
+    expected = _UNITS.get(name.rpartition(".")[2], unit)
+    if unit not in ("", expected) and (unit, expected) not in _CONVERSIONS:
+        raise InputError(f"{where}: {name} is in {unit}; convert it to {expected}")
+    return _CONVERSIONS.get((unit, expected), 1.0)
+
+
+def _units_in(cells: list[str]) -> list[str] | None:
+    """Read a row that gives the units under the header, if it is one."""
+    units = [cell.strip("[]()").casefold() for cell in cells]
+    known = {*_UNITS.values(), *_UNIT_WORDS, "-", *(unit for unit, _ in _CONVERSIONS)}
+    return units if known & set(units) and not any(map(_NUMBER.fullmatch, cells)) else None
+
+
+def _warn_of_doubts(path: Path, names: list[str], table: Floats) -> None:
+    for name, values in zip(names, table.T, strict=True):
+        if (
+            _UNITS.get(name.rpartition(".")[2]) == "rad"
+            and (largest := np.abs(values).max()) > math.tau + 0.01
+        ):
+            advice = '%s: %s goes up to %g, read as radians. If it is in degrees, head the column "%s (deg)"'
+            logging.getLogger(__name__).warning(advice, path, name, largest, name)
+        if name == HORIZON and values.any() and not values.all():
+            advice = "%s: the rows without a horizon (%d) get the scenario's longest"
+            logging.getLogger(__name__).warning(advice, path, np.sum(values == 0))
+
+
 class _Numbers:
     """Reads cells, and watches that the whole file means one thing by a comma."""
 
@@ -154,6 +157,8 @@ class _Numbers:
 
     def read(self, row: int, name: str, cell: str) -> float:
         text = cell.replace("\u2212", "-").replace("\u2013", "-")
+        if name == HORIZON and text.casefold() in _NO_VALUE:
+            return 0.0
         if not _NUMBER.fullmatch(text):
             unit = _UNITS.get(name.rpartition(".")[2])
             raise self._error(row, name, cell, f"a number in {unit}" if unit else "a number")
@@ -197,19 +202,28 @@ def read_starts(path: Path | str, game: Game) -> Starts:
     body = "\n" * header_row + "".join(text.split("\n", header_row)[header_row:])
     if body.count("\n") > 2 * MAX_EPISODES + header_row:
         raise InputError(f"{path} has more than {MAX_EPISODES:,} starts; split it")
+    units = [_heading(cell)[1] for cell in header]
+    needed = max(columns[name] for name in game.state_names) + 1  # a row may end before an empty horizon
     numbers, values = _Numbers(path), list[float]()
     for row, cells in _rows(path, body, delimiter):
-        if cells == header or (cells[0].startswith("#") and not _is_data(cells)):
+        comment = cells[0].startswith("#") and not _is_data(cells)
+        if cells == header or comment or (_RULE.fullmatch("".join(cells)) and "-" not in cells):
             continue
-        if any(cells[len(header) :]) or len(cells) <= max(columns.values()):
+        if any(cells[len(header) :]) or len(cells) < needed:
             hint = "; with decimal commas, separate the columns by semicolons" * (len(cells) > len(header))
             raise InputError(f"{path}, row {row} has {len(cells)} columns, not {len(header)}{hint}")
+        cells += [""] * (len(header) - len(cells))
+        if not values and (below := _units_in(cells)):
+            units = [stated or other.strip("-") for stated, other in zip(units, below, strict=False)]
+            continue
         values += [numbers.read(row, name, cells[columns[name]]) for name in names]
     numbers.check_marks()
-    table = np.array(values).reshape(-1, len(names))
+    factors = [_factor(f"{path}, column {columns[name] + 1}", name, units[columns[name]]) for name in names]
+    table = np.array(values).reshape(-1, len(names)) * factors
     if not 1 <= len(table) <= MAX_EPISODES:
         raise InputError(f"{path} has {len(table):,} starts; expected 1 to {MAX_EPISODES:,} under the header")
-    horizons = table[:, -1].astype(np.int64) if HORIZON in columns else None
+    _warn_of_doubts(path, names, table)
+    horizons = table[:, -1].astype(np.int64) if HORIZON in columns and table[:, -1].any() else None
     return Starts(table[:, : game.state_size].copy(), horizons)
 
 
@@ -224,5 +238,5 @@ def format_starts(starts: Starts, game: Game) -> str:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow([*game.state_names, *([] if starts.horizons is None else [HORIZON])])
     for row, state in enumerate(starts.states):
-        writer.writerow([*state.tolist(), *([] if starts.horizons is None else [starts.horizons[row]])])
+        writer.writerow([*state.tolist(), *([] if starts.horizons is None else [starts.horizons[row] or ""])])
     return text.getvalue()

@@ -16,8 +16,8 @@ from evaluation.experiments.episodes import Episode, Start
 from evaluation.experiments.meter import Meter
 from evaluation.policies import make_policy, make_team, policy_files
 from evaluation.policies.specs import parse_team
-from evaluation.records.manifest import code_digest, digest
 from evaluation.records.measures import Record
+from evaluation.records.provenance import CODE_DIGEST, Toolchain, digest, toolchain
 from ra_solvers.policies import registry
 
 _local = threading.local()  # a Dask worker may run several threads, and policies have state
@@ -31,9 +31,17 @@ class Job(NamedTuple):
     disturbance: str
     team: str  # with absolute paths
     folder: str  # where users' modules are
-    code: str  # what `code_digest` must give
+    code: str  # what CODE_DIGEST must be
     files: str  # what `team_digest` must give
     run: str  # tells this run from an earlier one on the same workers
+
+
+class Batch(NamedTuple):
+    """What a worker sends back."""
+
+    records: list[Record]
+    pace: float  # seconds an episode
+    toolchain: Toolchain
 
 
 def team_digest(team: str, agents: list[str] | tuple[str, ...]) -> str:
@@ -71,7 +79,7 @@ def warm_up(job: Job, env: Any) -> None:
 
 def _prepare(job: Job) -> tuple[Any, Any, Meter]:
     if getattr(_local, "job", None) != job:
-        if job.code != code_digest():
+        if job.code != CODE_DIGEST:
             raise RunError(
                 "a worker has other code of reach-avoid-games than this command; "
                 "install the same everywhere and restart the workers"
@@ -88,9 +96,9 @@ def _prepare(job: Job) -> tuple[Any, Any, Meter]:
     return _local.built
 
 
-def play(job: Job, starts: Mapping[int, Start]) -> tuple[list[Record], float]:
-    """Play episodes, given by their numbers. Also return the seconds that each took, on average."""
+def play(job: Job, starts: Mapping[int, Start]) -> Batch:
+    """Play episodes, given by their numbers."""
     env, team, meter = _prepare(job)
     began = time.perf_counter()
     records = [meter.record(number, Episode(env, team, start).play()) for number, start in starts.items()]
-    return records, (time.perf_counter() - began) / len(records)
+    return Batch(records, (time.perf_counter() - began) / len(records), toolchain())

@@ -2,30 +2,19 @@
 
 from __future__ import annotations
 
-import contextlib
-import functools
-import hashlib
-import importlib.metadata
 import json
-import platform
-from collections.abc import Iterable
-from pathlib import Path
 from typing import Annotated, Any
 
 import pydantic
 
-import evaluation
-import ra_envs
-import ra_solvers
-from evaluation import DISTRIBUTION
+from evaluation.records.provenance import digest
 from evaluation.words import Value, format_settings
 
-FORMAT = 1
+FORMAT = 2
 MAX_EPISODES = 1_000_000  # of one policy under one condition, and so rows of a starts file
 SEEDS = "episode i is env.reset(seed=seed * 2**32 + i), for every policy"
 
 _DECISIVE = ("numpy", "numba")  # another version may round, or draw random numbers, differently
-_RECORDED = (DISTRIBUTION, *_DECISIVE, "scipy", "gymnasium", "pettingzoo", "stable-baselines3", "torch")
 
 
 class Cell(pydantic.BaseModel, frozen=True):
@@ -38,7 +27,9 @@ class Cell(pydantic.BaseModel, frozen=True):
     spec: str  # the policy with the solver options that were set or swept
     options: dict[str, Value]  # of the scenario, set or swept
     agents: list[str]
-    team: list[str]  # the agents that the team's rates concern
+    team: list[str]  # the agents that are judged
+    timed: list[str]  # those of them that the policy under test drives
+    episodes: Annotated[int, pydantic.Field(ge=1, le=MAX_EPISODES)]
     scenario_file: str  # the copy, within the folder
     starts_file: str | None
     built_in: bool
@@ -59,6 +50,7 @@ class Settings(pydantic.BaseModel, frozen=True):
     sweep: dict[str, list[Value]]
     options: dict[str, Value]
     starts: str | None
+    judge: list[str] = []  # empty for all but adversaries
 
 
 class Manifest(pydantic.BaseModel, frozen=True):
@@ -68,14 +60,21 @@ class Manifest(pydantic.BaseModel, frozen=True):
     settings: Settings
     seeds: str = SEEDS
     seed: int
-    episodes: Annotated[int, pydantic.Field(ge=1, le=MAX_EPISODES)]  # of each cell
+    episodes: Annotated[int, pydantic.Field(ge=1, le=MAX_EPISODES)]  # of the cell that has most
     versions: dict[str, str]
     digests: dict[str, str]  # of whatever else decides the results, by its description
     cells: Annotated[list[Cell], pydantic.Field(min_length=1)]
 
     def _identity(self) -> dict[str, Any]:
         decisive = {f"the version of {name}": self.versions.get(name) for name in _DECISIVE}
-        return self.settings.model_dump() | {"seed": self.seed, "episodes": self.episodes} | decisive
+        counts = {cell.scenario: cell.episodes for cell in self.cells}
+        episodes = counts if len(set(counts.values())) > 1 else self.episodes
+        return self.settings.model_dump() | {"seed": self.seed, "episodes": episodes} | decisive
+
+    @property
+    def total(self) -> int:
+        """The number of episodes in all."""
+        return sum(cell.episodes for cell in self.cells)
 
     def differences(self, stored: Manifest) -> list[str]:
         """Say why episodes of this experiment cannot join those of a stored one."""
@@ -92,24 +91,9 @@ class Manifest(pydantic.BaseModel, frozen=True):
         return digest([json.dumps([self._identity(), self.digests]).encode()])[:8]
 
 
-def digest(contents: Iterable[bytes]) -> str:
-    """Hash several things into a word."""
-    return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in contents)).hexdigest()[:16]
-
-
-@functools.cache
-def code_digest() -> str:
-    """Hash this project's code and shipped weights, which a version number misses in a working copy."""
-    folders = [Path(str(package.__file__)).parent for package in (ra_solvers, ra_envs, evaluation)]
-    files = [file for folder in folders for file in sorted(folder.rglob("*"), key=Path.as_posix)]
-    sources = (file.read_bytes() for file in files if file.suffix in (".py", ".npz") and file.is_file())
-    return digest(source.replace(b"\r\n", b"\n") for source in sources)
-
-
-def package_versions() -> dict[str, str]:
-    """List the versions of Python and of the installed packages that bear on the results."""
-    versions = {"python": platform.python_version()}
-    for name in _RECORDED:
-        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
-            versions[name] = importlib.metadata.version(name)
-    return versions
+def migrate(content: dict[str, Any]) -> Manifest:
+    """Read experiment.json of any format so far. `format` stays, since it says which columns there are."""
+    if content["format"] == 1:
+        cells = [cell | {"timed": cell["team"], "episodes": content["episodes"]} for cell in content["cells"]]
+        content = content | {"cells": cells}
+    return Manifest.model_validate(content)

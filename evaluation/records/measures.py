@@ -20,7 +20,9 @@ COLUMNS: dict[str, type] = {
     "decision_time_median_ms": float,
     "decision_time_max_ms": float,
     "error": str,
+    "computed_with": str,  # a key of toolchains.json
 }
+COLUMNS_OF_FORMAT = {1: list(COLUMNS)[: list(COLUMNS).index("error") + 1], 2: list(COLUMNS)}
 DRAWN = 50  # episodes of each cell, from the first, whose trajectories are kept
 
 

@@ -3,6 +3,7 @@
 experiment.json   the format version, settings, seeds, package versions and the list of cells
 episodes.csv      a row per policy, episode and agent; an episode is done once all its rows are here
 details.jsonl     a line per episode: the time of each decision, and the first few trajectories
+toolchains.json   the code, libraries and processors with which the rows were computed
 inputs/           copies of the scenarios and the starts
 
 The two logs only grow while episodes are played, so a kill costs at most their last, torn lines.
@@ -27,14 +28,17 @@ import pydantic
 from numpy.typing import NDArray
 
 from evaluation.errors import RunError
-from evaluation.records.manifest import FORMAT, Cell, Manifest
-from evaluation.records.measures import COLUMNS, Record
+from evaluation.records.manifest import FORMAT, Cell, Manifest, migrate
+from evaluation.records.measures import COLUMNS, COLUMNS_OF_FORMAT, Record
+from evaluation.records.provenance import Toolchain, toolchain_name
 from evaluation.words import Value, format_value, one_line
 from ra_solvers import InputError
 from ra_solvers.files import replacing
 
 MANIFEST, EPISODES, DETAILS, INPUTS = "experiment.json", "episodes.csv", "details.jsonl", "inputs"
+TOOLCHAINS = "toolchains.json"
 _LOCK = ".lock"
+_DERIVED = ("report.html", "summary.json", "table.md", "table.tex", "figures")
 _ROW = np.dtype([(name, object if kind is str else float) for name, kind in COLUMNS.items()])
 _FORMULA = tuple("=+-@'")  # a spreadsheet would run text that begins with one of these, or hide the last
 
@@ -101,12 +105,12 @@ def read_manifest(path: Path) -> Manifest:
         raise InputError(f"{path} is not a result folder: it has no {MANIFEST}")
     try:
         content = json.loads(file.read_bytes())
-        if content["format"] != FORMAT:
+        if content["format"] not in COLUMNS_OF_FORMAT:
             raise InputError(
-                f"{path} has format version {content['format']!r}, and this release reads version {FORMAT}; "
+                f"{path} has format version {content['format']!r}, and this release reads up to {FORMAT}; "
                 "upgrade reach-avoid-games"
             )
-        return Manifest.model_validate(content)
+        return migrate(content)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError) as error:
@@ -121,21 +125,12 @@ class Folder:
         self.path, self.manifest = path, manifest
         swept = list(manifest.settings.sweep)
         names = ["scenario", "disturbance", *(csv_text(f"sweep.{name}") for name in swept), "policy"]
-        self._header = [*names, "episode", "agent", *COLUMNS]
-        self._keys = [
-            tuple(
-                map(
-                    csv_text,
-                    (
-                        cell.scenario,
-                        cell.disturbance,
-                        *(cell.sweep.get(name, "") for name in swept),
-                        cell.policy,
-                    ),
-                )
-            )
+        self._header = [*names, "episode", "agent", *COLUMNS_OF_FORMAT[manifest.format]]
+        keys = (
+            (cell.scenario, cell.disturbance, *(cell.sweep.get(name, "") for name in swept), cell.policy)
             for cell in manifest.cells
-        ]
+        )
+        self._keys = [tuple(map(csv_text, key)) for key in keys]
         self._agents = [[csv_text(agent) for agent in cell.agents] for cell in manifest.cells]
         if len(set(self._keys)) < len(self._keys):
             twice = Counter(self._keys).most_common(1)[0][0]
@@ -169,16 +164,7 @@ class Folder:
 
     def _check_contents(self) -> None:
         if not (self.path / MANIFEST).exists():
-            ours = (
-                EPISODES,
-                DETAILS,
-                INPUTS,
-                "report.html",
-                "summary.json",
-                "table.md",
-                "table.tex",
-                "figures",
-            )
+            ours = (EPISODES, DETAILS, TOOLCHAINS, INPUTS, *_DERIVED)
             if taken := [name for name in ours if (self.path / name).exists()]:
                 raise InputError(
                     f"{self.path} has {taken[0]} but no {MANIFEST}, so it cannot be resumed; "
@@ -193,6 +179,22 @@ class Folder:
     def _lines(self, cell: int, episode: int, rows: Iterable[Any]) -> Iterator[list[Any]]:
         for agent, row in zip(self._agents[cell], rows, strict=True):
             yield [*self._keys[cell], episode, agent, *map(_write_field, row, COLUMNS.values())]
+
+    def toolchains(self) -> dict[str, Toolchain]:
+        """Read what the words in the column `computed_with` stand for."""
+        file = self.path / TOOLCHAINS
+        try:
+            return pydantic.TypeAdapter(dict[str, Toolchain]).validate_json(file.read_bytes())
+        except FileNotFoundError:
+            return {}
+        except ValueError:
+            raise InputError(f"{file} is damaged; restore it, or delete it and lose that record") from None
+
+    def add_toolchain(self, toolchain: Toolchain) -> None:
+        """Record a toolchain, before any row that names it."""
+        known = self.toolchains() | {toolchain_name(toolchain): toolchain}
+        with saving(self.path), writing(self.path / TOOLCHAINS) as file:
+            print(json.dumps(known, indent=2), file=file)
 
     def append(self, cell: int, records: list[Record]) -> None:
         """Save episodes of a cell, in a folder that has been tidied."""
@@ -223,7 +225,7 @@ class Folder:
         """Load every finished episode."""
         results = []
         for cell in self.manifest.cells:
-            rows = np.zeros((self.manifest.episodes, len(cell.agents)), _ROW)
+            rows = np.zeros((cell.episodes, len(cell.agents)), _ROW)
             rows["reached"] = np.nan
             results.append(
                 Played(cell, rows, np.zeros(len(rows), bool), [Counter() for _ in cell.agents], {})
@@ -251,8 +253,9 @@ class Folder:
                 cell, (episode, agent, *fields) = cells.get(tuple(line[:width])), line[width:]
                 if cell is None or agent not in self._agents[cell]:
                     raise ValueError(f"{', '.join([*line[:width], agent])} is not part of this experiment")
-                if not 0 <= int(episode) < self.manifest.episodes:
+                if not 0 <= int(episode) < results[cell].cell.episodes:
                     raise ValueError(f"there is no episode {episode}")
+                fields += [""] * (len(COLUMNS) - len(fields))  # what an earlier format did not measure
                 row = tuple(map(_read_field, fields, COLUMNS))
                 results[cell].rows[int(episode), self._agents[cell].index(agent)] = row
         except (ValueError, csv.Error) as error:

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evaluation.records import statistics
-from evaluation.records.manifest import FORMAT, Cell
+from evaluation.records.manifest import Cell
+from evaluation.records.provenance import describe_mix
 from evaluation.records.store import Folder, Played
 from evaluation.words import format_settings
 
@@ -76,6 +77,16 @@ def _decision_time(played: Played, agents: list[str]) -> Summary | None:
     return {"count": counts.total(), "median": median, "p99": p99, "max": max(counts)}
 
 
+def _causes(played: Played) -> dict[str, int]:
+    """Count why the team did not end safe after the target: an error, its first failure, or the time."""
+    rows = _columns(played, played.cell.team)[
+        played.done & ~_all(played, played.cell.team, "safe_after_target")
+    ]
+    first = rows[np.arange(len(rows)), np.nan_to_num(rows["failure_time"], nan=np.inf).argmin(axis=1)]
+    causes = (OUTCOMES[ERROR] if row["error"] else row["cause"] or OUTCOMES[TIMED_OUT] for row in first)
+    return dict(Counter(causes).most_common())
+
+
 def _agent(played: Played, agent: str) -> Summary:
     rows = _columns(played, [agent])[played.done, 0]
     sound = rows[rows["error"] == ""]  # an episode that broke off would understate each measure
@@ -91,17 +102,11 @@ def replay_command(folder: Folder, cell: Cell, episode: int) -> str:
     """Write the command that shows an episode again, from where the report was made."""
     scenario = cell.scenario if cell.built_in else str(folder.path / cell.scenario_file)
     words = ["reach-avoid", "watch", scenario, "--policies", cell.spec]
-    words += [
-        "--disturbance",
-        cell.disturbance,
-        "--seed",
-        str(folder.manifest.seed),
-        "--episode",
-        str(episode),
-    ]
+    words += ["--disturbance", cell.disturbance]
+    words += ["--seed", str(folder.manifest.seed), "--episode", str(episode)]
     words += [word for setting in format_settings(cell.options) for word in ("--set", setting)]
     words += ["--starts", str(folder.path / cell.starts_file)] if cell.starts_file else []
-    return shlex.join(words)
+    return shlex.join([*words, "--recorded", str(folder.path)])
 
 
 def _worst(folder: Folder, played: Played) -> Iterator[Summary]:
@@ -142,12 +147,15 @@ def _result(folder: Folder, played: Played) -> Summary:
     return {
         **condition_of(cell),
         "policy": cell.policy,
+        "spec": cell.spec,
         "episodes": int(played.done.sum()),
         "errors": int(np.count_nonzero(played.rows["error"][played.done, 0] != "")),
         "team": {
             "members": cell.team,
             **_rates(played, cell.team),
-            "decision_time_ms": _decision_time(played, cell.team),
+            "causes": _causes(played),
+            "timed": cell.timed,
+            "decision_time_ms": _decision_time(played, cell.timed),
         },
         "agents": {agent: _agent(played, agent) for agent in cell.agents},
         "error_messages": list(_errors(folder, played)),
@@ -177,15 +185,37 @@ def _comparisons(group: list[Played]) -> Iterator[Summary]:
             }
 
 
+def _doomed_starts(results: list[Played]) -> Iterator[str]:
+    """Warn of starts that are in a failure set already. Every policy meets the same, so one cell tells."""
+    for played in (max(group, key=lambda one: one.done.sum()) for group in by_condition(results)):
+        rows = _columns(played, played.cell.team)[played.done]
+        doomed = rows["failure_time"] == 0
+        if count := int(doomed.any(axis=1).sum()):
+            agents = np.array(played.cell.team)[np.nonzero(doomed)[1]]
+            common = Counter(zip(agents, rows["cause"][doomed], strict=True)).most_common(3)
+            which = "every start fails" if count == len(rows) else f"{count:,} of {len(rows):,} starts fail"
+            where = ", ".join([played.cell.scenario, *format_settings(played.cell.sweep)])
+            causes = "; ".join(f"{agent}: {cause}" for (agent, cause), _ in common)
+            yield (
+                f"In {where}, {which} at step 0, whatever the policy ({causes}). "
+                "Change the starts, or the bounds that they break."
+            )
+
+
 def summarise(folder: Folder, results: list[Played]) -> Summary:
     """Compute every statistic, over the episodes that have been played."""
     manifest = folder.manifest
+    used = {name for played in results for name in played.rows["computed_with"][played.done, 0]}
+    toolchains = {name: described for name, described in folder.toolchains().items() if name in used}
+    mix = [describe_mix(list(toolchains.values()))] if len(toolchains) > 1 else []
     return {
-        "format": FORMAT,
+        "format": manifest.format,
         "settings": manifest.settings.model_dump(),
         "seed": manifest.seed,
         "versions": manifest.versions,
-        "episodes_planned": manifest.episodes * len(results),
+        "toolchains": toolchains,
+        "warnings": [*dict.fromkeys(_doomed_starts(results)), *mix],
+        "episodes_planned": manifest.total,
         "episodes_played": sum(int(played.done.sum()) for played in results),
         "results": [_result(folder, played) for played in results],
         "comparisons": [pair for group in by_condition(results) for pair in _comparisons(group)],

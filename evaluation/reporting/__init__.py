@@ -7,12 +7,9 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-import rich.console
-
 from evaluation.records.store import Folder, Played, read_manifest, saving, writing
 from evaluation.records.summary import Summary, summarise
-from evaluation.reporting import tables
-from evaluation.words import one_line
+from evaluation.reporting import questions, tables, terminal
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,26 +28,16 @@ class Results:
         return f"<Results in {self.folder}: {self.summary['episodes_played']:,} episodes>"
 
     def show(self) -> None:
-        """Print the table, any errors of policies, and the report's path."""
-        console = rich.console.Console(markup=False, highlight=False, emoji=False)
-        if not console.is_terminal and "COLUMNS" not in os.environ:
-            console.width = 200
-        table = tables.results_table(self.summary)
-        console.print("", *tables.terminal(table, console.width), "", sep="\n", soft_wrap=True)
-        console.print(table.caption, width=min(console.width, 100))
-        for result in self.summary["results"]:
-            for error in result["error_messages"][:1]:
-                count = f"{result['errors']:,} of {result['episodes']:,} episodes"
-                line = f"{result['policy']} broke off {count} of {result['scenario']}: {error['message']}"
-                console.print(one_line(line))
-        console.print(f"Report: {self.folder / 'report.html'}", soft_wrap=True)
+        """Print the table, the answers, any warnings, and the report's path."""
+        terminal.show(self.summary)
+        page = self.folder / "report.html"
+        print(f"Report: {page}" if page.exists() else f"Results: {self.folder}")
 
 
-def write_report(folder: Folder, results: list[Played]) -> Results:
+def write_report(folder: Folder, results: list[Played], drawn: bool = True) -> Results:
     """Write everything that is derived from the episodes."""
-    from evaluation.reporting import figures, page  # Matplotlib is slow to import
-
     summary = summarise(folder, results)
+    questions.answer(summary)
     table = tables.results_table(summary)
 
     def write(name: str, text: str) -> None:
@@ -61,7 +48,10 @@ def write_report(folder: Folder, results: list[Played]) -> Results:
         write("summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
         write("table.md", tables.markdown(table))
         write("table.tex", tables.latex(table))
-        write("report.html", page.render(summary, figures.draw(folder, results, summary)))
+        if drawn:
+            from evaluation.reporting import figures, page  # Matplotlib is slow to import
+
+            write("report.html", page.render(summary, figures.draw(folder, results, summary)))
     return Results(folder.path, summary)
 
 

@@ -10,14 +10,13 @@ import jinja2
 
 from evaluation.records.measures import DRAWN
 from evaluation.records.summary import RATES, Summary
-from evaluation.reporting import tables
+from evaluation.reporting import questions, tables
 from evaluation.reporting.charts import title_of
 from evaluation.reporting.figures import Figures
 from evaluation.reporting.trajectories import COLOURS
 from evaluation.words import format_value
 
 MAX_DETAILED = 200  # results, and pairs of them, that get more than a row of the first table
-SIGNIFICANT = 0.05
 
 
 def _grouped(entries: list[Summary]) -> dict[str, list[Summary]]:
@@ -29,29 +28,9 @@ def p_value(value: float) -> str:
     return "< 0.0001" if value < 1e-4 else f"= {value:.2g}"
 
 
-def verdict(results: list[Summary], pairs: list[Summary]) -> str:
-    """Say which policy was safe after the target most often, and whether the next can be told from it."""
-    played = [result for result in results if result["episodes"]]
-    if len(played) < 2 or tables.opponents_differ(results):
-        return ""
-    best, second = sorted(played, key=lambda result: -result["team"]["safe_after_target"]["rate"])[:2]
-    names = best["policy"], second["policy"]
-    pair = next((pair for pair in pairs if {pair["first"], pair["second"]} == set(names)), None)
-    if not best["team"]["safe_after_target"]["hits"]:
-        return "No policy ends safe after the target."
-    if pair is None:
-        return ""
-    test = pair["team"]["safe_after_target"]
-    evidence = f"(p {p_value(test['p_value'])})"
-    if test["p_value"] >= SIGNIFICANT:
-        return f"These episodes do not tell apart the two safest, {names[0]} and {names[1]} {evidence}."
-    lead = tables.percent(abs(test["difference"]))
-    return f"{names[0]} is safest after the target, {lead} points above {names[1]} {evidence}."
-
-
 def cross_play(results: list[Summary]) -> dict[str, Any] | None:
     """Arrange results as a matrix, if they are every pairing of two agents' policies."""
-    teams = tables.teams_of(results)
+    teams = [{agent: str(spec) for agent, spec in questions.team_of(result).items()} for result in results]
     choices = {agent: list(dict.fromkeys(team[agent] for team in teams)) for agent in teams[0]}
     varied = [agent for agent, policies in choices.items() if len(policies) > 1]
     if len(varied) != 2:
@@ -77,16 +56,19 @@ def render(summary: Summary, figures: Figures) -> str:
         "interval": tables.interval,
         "milliseconds": tables.milliseconds,
         "p_value": p_value,
+        "recommendation": tables.recommendation,
         "title_of": title_of,
         "words": lambda value: "; ".join(map(format_value, value if isinstance(value, list) else [value])),
     }
     results, comparisons = summary["results"], summary["comparisons"]
-    conditions, pairs = _grouped(results), _grouped(comparisons)
+    conditions = _grouped(results)
     return environment.get_template("report.html.jinja").render(
         summary=summary,
         conditions=conditions,
-        verdicts={title: verdict(group, pairs.get(title, [])) for title, group in conditions.items()},
-        unranked={title for title, group in conditions.items() if tables.opponents_differ(group)},
+        questions=questions.QUESTIONS,
+        answers={name: answers[:MAX_DETAILED] for name, answers in summary["answers"].items() if answers},
+        remarks=tables.remarks(summary),
+        warnings=tables.warnings(summary),
         matrices={title: matrix for title, group in conditions.items() if (matrix := cross_play(group))},
         pairs=_grouped(comparisons[:MAX_DETAILED]),
         detailed=_grouped(results[:MAX_DETAILED]),
@@ -97,5 +79,5 @@ def render(summary: Summary, figures: Figures) -> str:
         rates=RATES,
         colours=COLOURS,
         drawn=DRAWN,
-        significant=SIGNIFICANT,
+        significant=questions.SIGNIFICANT,
     )

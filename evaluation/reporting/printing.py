@@ -22,11 +22,17 @@ Result = TypeVar("Result")
 PLAIN_STEPS = 5  # lines of progress where there is no terminal
 
 
-def show(title: str, table: Table) -> None:
-    """Print a table between its title and its caption."""
+def make_console() -> rich.console.Console:
+    """Open standard output for users' text. A file or a pipe gets long lines."""
     console = rich.console.Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal and "COLUMNS" not in os.environ:
         console.width = 200
+    return console
+
+
+def show(title: str, table: Table) -> None:
+    """Print a table between its title and its caption."""
+    console = make_console()
     roomy = (
         sum(max(map(len, cells)) + 2 for cells in zip(table.header, *table.rows, strict=True))
         <= console.width

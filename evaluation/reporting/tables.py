@@ -1,4 +1,4 @@
-"""The table of results, for a terminal, Markdown and LaTeX."""
+"""The table of results, as plain cells, Markdown and LaTeX."""
 
 from __future__ import annotations
 
@@ -7,16 +7,11 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rich.text import Text
-
-from evaluation.policies.specs import parse_team
 from evaluation.records.summary import RATES, Summary
+from evaluation.reporting import questions
 from evaluation.words import format_value, one_line
 
-CAPTION = (
-    "Percent of episodes, with 95% Wilson intervals. With several agents, every one that is not an "
-    "adversary must succeed. Times are of one decision."
-)
+CAPTION = "Percent of episodes, with 95% Wilson intervals. Times are of one decision."
 
 _LATEX = {
     **{letter: f"\\{letter}" for letter in "&%$#_{}"},
@@ -64,16 +59,45 @@ def milliseconds(times: Summary | None) -> str:
     return " / ".join(f"{float(f'{times[key]:.2g}'):g}" for key in ("median", "p99")) if times else "n/a"
 
 
-def teams_of(results: list[Summary]) -> list[dict[str, str]]:
-    """Give each result's policy for each agent."""
-    teams = (parse_team(result["policy"], list(result["agents"])) for result in results)
-    return [{agent: str(spec) for agent, spec in team.items()} for team in teams]
+def _whose(results: list[Summary]) -> Iterator[str]:
+    """Say whose rates and times a scenario's rows give, where that is not plain."""
+    scenario, members = results[0]["scenario"], results[0]["team"]["members"]
+    if len(results[0]["agents"]) > 1:
+        together = ", who must all succeed" if len(members) > 1 else ""
+        yield f"In {scenario} the rates are of {', '.join(members)}{together}."
+    timed = {", ".join(result["team"]["timed"]) for result in results}
+    if timed != {", ".join(members)}:
+        whose = timed.pop() if len(timed) == 1 else "the policy written first"
+        yield f"The times are of {whose}; to judge only some agents, use --judge."
+    if any(
+        questions.opponents_differ(list(rows)) for _, rows in itertools.groupby(results, questions.condition)
+    ):
+        yield "The other agents' policies differ from row to row, so the rows are no ranking."
 
 
-def opponents_differ(results: list[Summary]) -> bool:
-    """Tell whether a scenario's policies met different adversaries, so that their rates do not rank them."""
-    adversaries = [agent for agent in results[0]["agents"] if agent not in results[0]["team"]["members"]]
-    return len({tuple(team[agent] for agent in adversaries) for team in teams_of(results)}) > 1
+def remarks(summary: Summary) -> list[str]:
+    """List what a reader must know before comparing the rows."""
+    groups = itertools.groupby(summary["results"], lambda result: result["scenario"])
+    whose = (" ".join(_whose(list(group))) for _, group in groups)
+    return [one_line(remark) for remark in (*whose, *questions.confounds(summary)) if remark]
+
+
+def warnings(summary: Summary) -> list[str]:
+    """List what casts doubt on the figures."""
+    played, planned = summary["episodes_played"], summary["episodes_planned"]
+    unfinished = f"Unfinished: {played:,} of {planned:,} episodes. Run the same compare command to resume."
+    return [*map(one_line, summary["warnings"]), *[unfinished] * (played < planned)]
+
+
+def recommendation(answer: Summary, best: str, rivals: list[str]) -> str:
+    """Word an answer to the question of what to deploy, given the names to use for the policies."""
+    time = milliseconds(answer["decision_time_ms"]).partition(" / ")[0]
+    rank = "the quickest of the safest" if answer["equals"] else "safest"
+    lead = f"{best} is {rank} ({percent(answer['safe_after_target']['rate'])}%, {time} ms a decision)"
+    if not rivals:
+        return f"{lead}, clearly above every other."
+    named = " or ".join(rivals) if len(rivals) <= 3 else f"{len(rivals)} others"
+    return f"{lead}, but these episodes do not tell it apart from {named}."
 
 
 def results_table(summary: Summary) -> Table:
@@ -96,13 +120,7 @@ def results_table(summary: Summary) -> Table:
     ]
     header = [*names, "episodes", *errors, *RATES.values(), "ms p50 / p99"]
     caption = CAPTION + " An episode with an error counts as not reached." * len(errors)
-    for scenario, group in itertools.groupby(results, lambda result: result["scenario"]):
-        if opponents_differ(list(group)):
-            caption += (
-                f" In {one_line(scenario)} the adversary differs from row to row, so the rows are no ranking."
-            )
-    if (played := summary["episodes_played"]) < (planned := summary["episodes_planned"]):
-        caption += f" Unfinished: {played:,} of {planned:,} episodes."
+    caption = " ".join([caption, *remarks(summary), *warnings(summary)])
     lines = [[one_line(cell) for cell in row] for row in (header, *rows)]
     return Table(lines[0], lines[1:], len(names), caption)
 
@@ -134,21 +152,3 @@ def latex(table: Table) -> str:
     for _, rows in itertools.groupby(table.rows, lambda row: row[: table.names - 1]):
         lines += [r"\midrule", *map(line, rows)]
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
-
-
-def terminal(table: Table, width: int) -> Iterator[Text]:
-    """Write lines with a heading for each condition, without the last two columns if they do not fit."""
-    first, last = table.names - 1, len(table.header)
-    widths = [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
-    while last > len(table.header) - 2 and sum(size + 2 for size in widths[first:last]) > width:
-        last -= 1
-
-    def line(cells: list[str], style: str = "") -> Text:
-        numbers = map(str.rjust, cells[first + 1 : last], widths[first + 1 :])
-        return Text("  ".join(["", cells[first].ljust(widths[first]), *numbers]), style)
-
-    yield line(table.header, "dim")
-    for (scenario, *values), rows in itertools.groupby(table.rows, lambda row: row[:first]):
-        words = [f"{key} {value}" for key, value in zip(table.header[1:], values, strict=False) if value]
-        yield Text(", ".join([scenario, *words]), "bold")
-        yield from map(line, rows)

@@ -48,7 +48,7 @@ class Driving(Screen):
         self.position, self.paused = 0.0, True
         self.keyboard.tapped.clear()
         recording = Recording(self.title, self.env, self.team, self.series.start(episode))
-        return Stage([recording], self.series.caption(episode, self.env), {self.agent: "you"})
+        return Stage([recording], self.series.caption(episode), {self.agent: "you"})
 
     @property
     def span(self) -> int:
@@ -70,9 +70,9 @@ class Driving(Screen):
 
     def tick(self, seconds: float) -> None:
         recording = self.stage.recordings[0]
-        was_done = recording.episode.done
+        was_done = recording.done
         super().tick(seconds)
-        if recording.trace.step or recording.episode.error:
+        if recording.trace.step or recording.error:
             self.last_attempt = self.stage
-        if recording.episode.done and not was_done:
+        if recording.done and not was_done:
             print(f"{one_line(self.stage.caption)}\n  {recording.report()}", flush=True)

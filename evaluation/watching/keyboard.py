@@ -59,7 +59,9 @@ class KeyboardPolicy:
             return getattr(self.deputy, name)
         raise AttributeError(name)
 
-    def predict(self, observation: Any, *, deterministic: bool = True) -> tuple[NDArray[np.float32], None]:
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[NDArray[np.float32], None]:
         keys = self.tapped.union(self.held)
         self.tapped.clear()
         right, up = bool(keys & RIGHT) - bool(keys & LEFT), bool(keys & UP) - bool(keys & DOWN)

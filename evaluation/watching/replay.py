@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from evaluation.policies import make_team
-from evaluation.watching.recording import Recording, Series
+from evaluation.watching.recording import Series
 from evaluation.watching.screen import BAR, Screen
 from evaluation.watching.stage import Stage
 from evaluation.words import one_line
@@ -24,16 +23,13 @@ class Replay(Screen):
     def __init__(
         self, series: Series, policies: Sequence[str], episode: int, speed: float = 1.0, zoom: bool = False
     ) -> None:
-        self.series, self.zoom = series, zoom
-        envs = [series.make_env() for _ in policies]
-        self._teams = [(spec, env, make_team(spec, env)) for spec, env in zip(policies, envs, strict=True)]
+        self.series, self.policies, self.zoom = series, policies, zoom
         self._until_repeat = REPEAT_AFTER
         super().__init__(episode, series.count, speed)
 
     def load(self, episode: int) -> Stage:
-        start = self.series.start(episode)
-        recordings = [Recording(spec, env, team, start).play() for spec, env, team in self._teams]
-        stage = Stage(recordings, self.series.caption(episode, recordings[0].episode.env), zoom=self.zoom)
+        recordings = [self.series.record(spec, episode) for spec in self.policies]
+        stage = Stage(recordings, self.series.caption(episode), zoom=self.zoom)
         print(one_line(stage.caption), *(f"  {each.report()}" for each in recordings), sep="\n", flush=True)
         return stage
 

@@ -45,7 +45,7 @@ class Screen(abc.ABC):
 
     @property
     def ended(self) -> bool:
-        return self.position >= self.stage.length and all(r.episode.done for r in self.stage.recordings)
+        return self.position >= self.stage.length and all(r.done for r in self.stage.recordings)
 
     @property
     def state(self) -> str:
@@ -84,7 +84,7 @@ class Screen(abc.ABC):
         if not self.paused:
             wanted = self.position + seconds * self.speed / self.stage.scenario.game.dt
             for recording in self.stage.recordings:
-                if wanted > recording.trace.step and not recording.episode.done:
+                if wanted > recording.trace.step and not recording.done:
                     recording.play(until=wanted)
             self.position = min(wanted, self.stage.length)
 

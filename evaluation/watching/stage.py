@@ -76,8 +76,8 @@ class Stage:
         width, height = surface.get_width() // len(self.recordings), surface.get_height()
         surface.fill(palette.WHITE)
         for place, (recording, painter) in enumerate(zip(self.recordings, self._painters, strict=True)):
-            broken = recording.episode.error and position >= recording.trace.step
-            painter.subtitle = f"policy error: {recording.episode.error}" if broken else self.caption
+            broken = recording.error and position >= recording.trace.step
+            painter.subtitle = f"policy error: {recording.error}" if broken else self.caption
             painter.paint(
                 surface.subsurface(place * width, 0, width, height),
                 recording.moment(position),
@@ -95,7 +95,7 @@ class Stage:
     def raise_policy_errors(self) -> None:
         """Fail if an episode was cut short, once what there is of it has been shown."""
         for recording in self.recordings:
-            if recording.episode.error:
+            if recording.error:
                 raise RunError(recording.report())
 
 

@@ -33,6 +33,8 @@ def assert_contains(now, released, place="summary"):
         assert len(now) == len(released), place
         for index, value in enumerate(released):
             assert_contains(now[index], value, f"{place}[{index}]")
+    elif place.endswith(".replay"):  # the same command, now tied to the folder that it must agree with
+        assert now.startswith(f"{released} --recorded "), place
     else:
         assert now == pytest.approx(released), place
 

@@ -18,10 +18,16 @@ def command(
         typer.Argument(
             metavar="[SCENARIO]...",
             show_default=False,
-            help="Names or TOML files. By default all three that are built in.",
+            help="Names or files. By default the paper's three games.",
         ),
     ] = None,
     policies: options.Policies = None,
+    judge: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="AGENT...", help="The agents whose success counts. By default all but adversaries."
+        ),
+    ] = None,
     disturbances: Annotated[
         list[str] | None,
         typer.Option(
@@ -66,7 +72,8 @@ def command(
 ) -> None:
     """Play policies on the same starts and noise, print their rates and write a report.
 
-    By default it compares `pp`, `tc` and the shipped learned policies.
+    By default it compares PP and TC at equal settings, and the shipped learned policies. With no scenario
+    and no policy it gives a short overview of the paper's games, under `none` and `mild`.
     The same command resumes a run that was stopped.
     """
     from evaluation.experiments import comparison, pools
@@ -79,6 +86,7 @@ def command(
     given = {
         "scenarios": scenarios or None,
         "policies": policies or None,
+        "judge": judge or None,
         "disturbances": disturbances or None,
         "sweep": {name: values.split(",") for name, values in swept.items()},
         "options": words.parse_settings(settings),

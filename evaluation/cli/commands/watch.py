@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -19,6 +20,12 @@ def command(
     episode: options.EpisodeNumber = 0,
     starts: options.Starts = None,
     settings: options.Set = None,
+    recorded: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Show the episode as this result folder recorded it, or say why not."
+        ),
+    ] = None,
     save: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write a `.gif`, `.mp4` or `.png`, and open no window."),
@@ -38,11 +45,12 @@ def command(
 ) -> None:
     """Watch an episode of one policy (`tc` by default), or of up to four side by side, or save it.
 
-    With the same options and seed, it is the episode that `compare` played.
+    It is played now, by the installed code. For the very episode that `compare` played, add `--recorded`.
 
     Keys: Space pauses, the arrows step, R restarts, + and - change the speed, Z zooms, N and P change the
     episode, and Q quits.
     """
+    from evaluation.watching.recorded import RecordedSeries
     from evaluation.watching.recording import Series
     from evaluation.watching.replay import Replay
     from evaluation.watching.stage import Export, check_panels, check_speed, parse_size
@@ -50,7 +58,10 @@ def command(
     from ra_solvers import InputError
 
     teams = check_panels(policies or ["tc"])
-    series = Series(scenario, settings, disturbance, seed, starts)
+    if recorded is None:
+        series = Series(scenario, settings, disturbance, seed, starts)
+    else:
+        series = RecordedSeries(recorded.expanduser(), scenario, settings, disturbance, seed, starts)
     series.start(episode)
     pixels, speed = parse_size(size, len(teams)), check_speed(speed)
     export = None if save is None else Export(save.expanduser(), pixels, speed, fps, hold, step)
@@ -61,6 +72,8 @@ def command(
             "there is no screen to open a window on. To get a file instead, add --save episode.gif "
             "(or episode.mp4, or a picture: episode.png)"
         )
+    if recorded is None:  # the command may come from the report of an earlier release
+        print("Played anew. To see an episode as compare recorded it, add --recorded DIR.", file=sys.stderr)
     replay = Replay(series, teams, episode, speed, zoom)
     if export is None:
         replay.run(pixels)

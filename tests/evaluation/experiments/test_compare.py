@@ -10,6 +10,7 @@ import scipy.stats
 
 import ra_envs
 from evaluation import compare
+from evaluation.experiments import defaults
 from evaluation.learning.loading import SHIPPED, shipped_policies
 from ra_envs.drivers import ScriptedPolicy
 from ra_solvers import InputError, MPCPolicy
@@ -120,16 +121,58 @@ def test_sweeps_roles_and_scenarios_multiply(rows_of):
     assert "Cross-play" in (results.folder / "report.html").read_text()
 
 
-def test_by_default_the_solvers_meet_every_shipped_policy_in_every_scenario():
-    results = compare(episodes=1, options={"horizon": 3, "max_iterations": 3}).summary["results"]
-    expected = [
-        (name, policy)
-        for name in ra_envs.SCENARIOS
-        for policy in ("pp", "tc", *shipped_policies().get(name, ()))
-    ]
-    assert [(result["scenario"], result["policy"]) for result in results] == expected
-    assert ("obstacle_field", "ppo") in expected
+def test_the_overview_sets_pp_beside_tc_at_equal_settings_and_against_one_adversary(monkeypatch):
+    monkeypatch.setattr(defaults, "EPISODES", 2)
+    monkeypatch.setattr(defaults, "SHORT_EPISODES", 1)
+    summary = compare(options={"horizon": 3, "max_iterations": 3}).summary
+    results, games = summary["results"], ["obstacle_field", "defensive_driving", "intersection"]
+    conditions = {(game, level) for game in games for level in ("none", "mild")}
+    assert {(r["scenario"], r["disturbance"], r["episodes"]) for r in results} == {
+        (game, level, 2 if game == "obstacle_field" else 1) for game, level in conditions
+    }
+    assert summary["episodes_played"] == summary["episodes_planned"]
+    assert {(a["scenario"], a["disturbance"]) for a in summary["answers"]["subroutine"]} == conditions
+    assert any("preset=paper" in answer["settings"] for answer in summary["answers"]["subroutine"])
+    assert {answer["settings"][:9] for answer in summary["answers"]["stopping_rule"]} == {
+        "method=pp",
+        "method=tc",
+    }
+    egos = [r["policy"].partition(",oncoming_0=") for r in results if r["scenario"] == "defensive_driving"]
+    assert {adversary for _, _, adversary in egos} == {defaults.ADVERSARY}
+    for game in games:
+        played = {r["policy"].partition(",")[0] for r in results if r["scenario"] == game}
+        assert {"tc", *shipped_policies()[game]} <= played
     assert not any(result["errors"] for result in results)
+
+
+def test_the_judged_agents_give_the_rate_and_the_policy_under_test_the_time(capsys):
+    settings = {"policies": "tc:replan_every=never,pedestrian_0=mine:coast", "episodes": 1}
+    everyone = compare("intersection", **settings)
+    team, agents = (everyone.summary["results"][0][part] for part in ("team", "agents"))
+    assert (team["safe_after_target"]["hits"], team["timed"]) == (0, ["car_0", "car_1"])
+    assert team["decision_time_ms"]["count"] == sum(
+        agents[a]["decision_time_ms"]["count"] for a in team["timed"]
+    )
+    everyone.show()
+    assert "car_0, car_1; to judge only some agents, use --judge" in " ".join(capsys.readouterr().out.split())
+
+    result = compare("intersection", judge="car_0", **settings).summary["results"][0]
+    assert result["team"]["safe_after_target"]["hits"] == 1
+    assert result["team"]["decision_time_ms"] == result["agents"]["car_0"]["decision_time_ms"]
+    rows = compare("intersection", roles={"car_1": ["random", "mine:coast"]}, policies="scripted", episodes=1)
+    assert [result["team"]["timed"] for result in rows.summary["results"]] == [["car_1"]] * 2
+
+
+def test_starts_that_have_failed_already_are_named_with_their_cause(home, capsys, caplog):
+    compare("obstacle_field", "random", options={"agents.car_0.start.v": 30}, episodes=2).show()
+    assert "every start of car_0 fails at step 0 (speed limit" in caplog.text
+    printed = " ".join(capsys.readouterr().out.split())
+    assert " 2 speed limit " in printed
+    assert "every start fails at step 0, whatever the policy (car_0: speed limit)" in printed
+    (home / "starts.csv").write_text("px,py,theta,phi,v\n9,25,0,0,5\n-20,0,0,0,5\n")
+    results = compare("obstacle_field", "mine:coast", starts="starts.csv")
+    assert results.summary["results"][0]["team"]["causes"] == {"obstacle": 1, "ran out of time": 1}
+    assert "1 of 2 starts fail at step 0" in (results.folder / "report.html").read_text()
 
 
 def test_a_trained_folder_plays_like_its_weights_and_the_filter_counts_its_interventions(home, rows_of):
@@ -183,6 +226,7 @@ def test_a_function_may_be_given_itself_and_the_callers_generator_is_left_alone(
         ({"policies": "tc:replan_every=0"}, "replan_every is 0"),
         ({"policies": [f"tc:max_iterations={n}" for n in range(65)]}, "at most 64"),
         ({"roles": {"car_1": ["pp"]}}, "unknown agent 'car_1'"),
+        ({"judge": "car_O"}, "Did you mean 'car_0'"),
         ({"disturbances": "mlid"}, "Did you mean 'mild'"),
         ({"episodes": 0}, "episodes: found 0"),
         ({"episodes": 2.5}, "episodes: found 2.5"),

@@ -16,9 +16,11 @@ import pytest
 import evaluation
 from evaluation import compare, report
 from evaluation.errors import RunError
-from evaluation.experiments import comparison, pools, worker
+from evaluation.experiments import comparison, design, pools, worker
+from evaluation.records import provenance
 from ra_envs import load_scenario
 from ra_solvers import InputError
+from ra_solvers.kernels import fingerprint
 
 pytestmark = pytest.mark.usefixtures("home", "no_figures")
 
@@ -188,6 +190,32 @@ def test_an_edited_file_is_another_experiment(home, rows_of, file, old, new, mes
     assert rows_of(compare(**settings).folder) != rows_of(first.folder)
 
 
+def test_rows_from_two_toolchains_are_told_apart_and_warned_of(home, rows_of, monkeypatch, caplog, capsys):
+    assert compare(**QUICK).summary["warnings"] == []
+    table = home / "out/episodes.csv"
+    table.write_text("".join(table.read_text().splitlines(keepends=True)[:4]))
+    here = fingerprint.toolchain()
+    elsewhere = types.SimpleNamespace(toolchain=lambda: here | {"processor": "abacus"})
+    monkeypatch.setattr(provenance, "fingerprint", elsewhere)
+    results = compare(**QUICK)
+    processors = [
+        results.summary["toolchains"][row["computed_with"]]["processor"] for row in rows_of(home / "out")
+    ]
+    assert processors == [here["processor"]] * 3 + ["abacus"] * 6
+    results.show()
+    for text in (caplog.text, capsys.readouterr().out, (home / "out/report.html").read_text()):
+        assert f"processor {here['processor']} and abacus" in " ".join(text.split())
+
+
+def test_a_folder_or_a_worker_with_other_code_is_refused(home, monkeypatch):
+    compare(**QUICK)
+    monkeypatch.setattr(design, "CODE_DIGEST", "newer")
+    with pytest.raises(InputError, match="the code of reach-avoid-games has changed"):
+        compare(**QUICK)
+    with pytest.raises(RunError, match="a worker has other code"):
+        compare(**QUICK | {"out": "other"})
+
+
 def test_other_peoples_files_and_runs_are_left_alone(home):
     (home / "out").mkdir()
     (home / "out/episodes.csv").write_text("mine")
@@ -206,7 +234,7 @@ def test_a_damaged_or_newer_folder_is_named(home):
         compare(**QUICK)
     assert table.read_text() == damaged
     stored = json.loads(manifest.read_text())
-    for change, message in [({"format": 2}, "format version 2"), ({"settings": {}}, "damaged")]:
+    for change, message in [({"format": 3}, "format version 3"), ({"settings": {}}, "damaged")]:
         manifest.write_text(json.dumps(stored | change))
         with pytest.raises(InputError, match=message):
             report("out")

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from evaluation.experiments import starts_file as starts
+from evaluation.experiments.episodes import choose_start
 from evaluation.experiments.starts_file import Starts, format_starts, read_starts
-from ra_envs import make_game
+from ra_envs import load_scenario, make_game
 from ra_solvers import InputError
 
 GAME = make_game("obstacle_field")
@@ -31,6 +32,10 @@ SAME = {
     "true minus": CLEAN.replace("-", "\u2212").encode(),
     "numpy": ("# " + CLEAN.replace(",", " ")).encode(),
     "units": CLEAN.replace("px,", "car_0.px (m),").replace(",v,", ",V [m/s],").encode(),
+    "row of units": CLEAN.replace("horizon\n", "horizon\n[m],m,rad,rad,m/s,-\n").encode(),
+    "markdown": "```\n| {} |\n|---|--:|\n| {} |\n| {} |\n```".format(
+        *CLEAN.replace(",", "|").split()
+    ).encode(),
     "order and index": b",horizon,v,phi,theta,py,px\n0,40.0,6,0,1.5,10.25,-3.5\n1,60,7.5,0,2.125,.5,2e1",
 }
 REFUSED = [
@@ -43,7 +48,7 @@ REFUSED = [
     (CLEAN.replace(",40", ",4.5"), "row 2: horizon"),
     (CLEAN.replace(",60", ",2001"), "row 3: horizon"),
     (CLEAN.replace("theta", "heading"), "row 1: no column theta"),
-    (CLEAN.replace("theta", "theta (deg)"), "column 3, theta, is in deg"),
+    (CLEAN.replace("horizon", "horizon (s)"), "column 6: horizon is in s"),
     (CLEAN.replace("horizon", "horizn"), "Did you mean 'horizon'"),
     (CLEAN.replace("phi", "px"), "columns 1 and 4 are both px"),
     (CLEAN.replace("7.5", "7,5"), "row 3 has 7 columns, not 6"),
@@ -69,6 +74,28 @@ def test_what_is_wrong_is_named(tmp_path, text, message):
     with pytest.raises(InputError, match=r"starts\.csv") as error:
         read_starts(tmp_path / "starts.csv", GAME)
     assert message in str(error.value)
+
+
+@pytest.mark.parametrize("blank", [",", "", ",NA", ", "])
+def test_an_empty_horizon_is_the_longest(tmp_path, blank, caplog):
+    scenario, path = load_scenario("obstacle_field"), tmp_path / "starts.csv"
+    path.write_text(CLEAN.replace(",60", blank).replace(",40", blank))
+    assert (read_starts(path, GAME).horizons, caplog.text) == (None, "")
+    path.write_text(CLEAN.replace(",60", blank))
+    path.write_text(format_starts(read_starts(path, GAME), GAME))
+    assert [choose_start(scenario, 0, row, path).horizon for row in (0, 1)] == [40, max(scenario.horizons)]
+    assert "without a horizon (1)" in caplog.text
+
+
+def test_stated_units_are_converted_and_bare_degrees_are_doubted(tmp_path, caplog):
+    path = tmp_path / "starts.csv"
+    for header in ("px,py,theta (°),phi,v [km/h]", "px,py,theta,phi,v\nm,m,degrees,rad,km/h"):
+        path.write_text(f"{header}\n1,2,90,0,36\n", encoding="utf-8")
+        assert read_starts(path, GAME).states[0] == pytest.approx([1, 2, np.pi / 2, 0, 10])
+    assert not caplog.text
+    path.write_text("px,py,theta,phi,v\n1,2,90,0,10\n")
+    assert read_starts(path, GAME).states[0, 2] == 90
+    assert '"theta (deg)"' in caplog.text
 
 
 def test_too_many_rows_are_refused(tmp_path, monkeypatch):

@@ -12,7 +12,7 @@ from PIL import Image
 
 from evaluation import compare, report
 from evaluation.cli import main
-from evaluation.reporting import charts, figures, page, tables
+from evaluation.reporting import charts, figures, tables
 from evaluation.watching import recording
 from ra_envs import load_scenario
 
@@ -48,10 +48,10 @@ def test_a_folder_of_format_1_gives_the_rates_of_its_rows(stored, rows_of):
         assert result["team"]["decision_time_ms"]["count"] == sum(int(row["decisions"]) for row in own)
 
 
-def test_the_page_stands_alone_and_leads_with_the_table(stored):
+def test_the_page_stands_alone_and_leads_with_the_numbers(stored):
     tags = Page(stored.folder).tags
     names = [tag for tag, _ in tags]
-    assert names.index("table") < names.index("h2") < names.index("img")
+    assert names.index("table") < names.index("img")
     assert names.count("img") == 1 + 2 * 2  # the trend, and a panel for each disturbance and policy
     links = [attributes[key] for _, attributes in tags for key in ("src", "href") if key in attributes]
     targets = {f"#{attributes['id']}" for _, attributes in tags if "id" in attributes}
@@ -127,13 +127,3 @@ def test_a_large_experiment_gets_a_bounded_number_of_figures(home, monkeypatch):
 
 def test_a_rate_is_never_rounded_to_all_or_nothing():
     assert list(map(tables.percent, (0, 1e-5, 0.5, 0.9999, 1))) == ["0.0", "0.001", "50.0", "99.99", "100.0"]
-
-
-def test_the_verdict_claims_no_more_than_the_test(home, no_figures):
-    def verdict(scenario, episodes):
-        summary = compare(scenario, ["random", "scripted"], episodes=episodes).summary
-        return page.verdict(summary["results"], summary["comparisons"])
-
-    assert "do not tell apart" in verdict("obstacle_field", 4)
-    assert verdict("obstacle_field", 14).startswith("scripted is safest")
-    assert verdict("defensive_driving", 1) == ""  # each met another adversary

@@ -1,0 +1,51 @@
+"""What `compare` plays where it is not told.
+
+`pp` and `tc` differ in the subroutine and in the stopping rule. So each is also played with the other's
+rule, which lets the report say what the one gives and what the other gives.
+"""
+
+from __future__ import annotations
+
+import ra_envs
+from evaluation.experiments.experiment import Experiment
+from evaluation.learning import shipped_policies
+
+SCENARIOS = ("obstacle_field", "defensive_driving", "intersection")  # the paper's
+DISTURBANCES = ("none", "mild")
+EPISODES = 100
+SHORT_EPISODES = 20  # of a game of several players in the overview, where an episode costs ten times more
+ADVERSARY = "tc"  # whom every ego meets
+
+_STOP_AT_REACH = ("pp", "tc:stop=reach")
+_STOP_WHEN_SAFE = ("pp:stop=safe", "tc")
+# The paper's algorithms as printed, solved once: no restart or replanning makes up for the subroutine.
+_AS_PRINTED = ("pp:preset=paper,replan_every=never", "tc:stop=reach,preset=paper,replan_every=never")
+
+
+def _is_overview(experiment: Experiment) -> bool:
+    return not (experiment.scenarios or experiment.policies or experiment.roles)
+
+
+def policies(experiment: Experiment, scenario: ra_envs.Scenario) -> list[str]:
+    """List pairs of PP and TC at equal settings, and then the learned policies."""
+    players = scenario.game.players
+    adversaries = [player.name for player in players if player.adversary]
+    planners: tuple[str, ...]
+    if {"stop", "preset", "replan_every"} & {*experiment.options, *experiment.sweep}:
+        planners = ("pp", "tc")
+    elif adversaries:  # against an adversary both iterate to convergence, whatever their rule
+        planners = _STOP_WHEN_SAFE
+    else:
+        planners = _AS_PRINTED * (len(players) == 1) + _STOP_AT_REACH + _STOP_WHEN_SAFE
+    roles = "".join(f",{name}={ADVERSARY}" for name in adversaries if len(adversaries) < len(players))
+    return [policy + roles for policy in (*planners, *shipped_policies().get(scenario.name, ()))]
+
+
+def disturbances(experiment: Experiment, scenario: ra_envs.Scenario) -> list[str]:
+    """Give a scenario's own disturbance, or in the overview none and some."""
+    return list(DISTURBANCES) if _is_overview(experiment) else [str(scenario.disturbance)]
+
+
+def episodes(experiment: Experiment, scenario: ra_envs.Scenario) -> int:
+    """Give the number of episodes of each policy. The overview must take under two minutes."""
+    return SHORT_EPISODES if _is_overview(experiment) and len(scenario.game.players) > 1 else EPISODES

@@ -1,0 +1,79 @@
+"""The three questions: each is answered by pairs that differ in one thing, and confounds are named."""
+
+import pytest
+
+from evaluation import compare
+
+pytestmark = pytest.mark.usefixtures("home", "no_figures")
+
+ONCE = {"preset": "paper", "replan_every": "never"}
+
+
+def said(results, capsys):
+    """What the terminal, the report and the table say, each on one line."""
+    results.show()
+    files = [(results.folder / name).read_text() for name in ("report.html", "table.md")]
+    return [" ".join(text.split()) for text in (capsys.readouterr().out, *files)]
+
+
+def test_at_equal_settings_the_tc_subroutine_is_safer_than_pp():
+    """This fails if Algorithms 2 and 3 change places."""
+    summary = compare("obstacle_field", ["tc", "pp"], options=ONCE | {"stop": "reach"}, episodes=150).summary
+    (answer,) = summary["answers"]["subroutine"]
+    tc, pp = (result["team"]["safe_after_target"]["rate"] for result in summary["results"])
+    assert (answer["policies"], answer["values"]) == (["pp", "tc"], ["pp", "tc"])
+    assert answer["gain"]["low"] < answer["gain"]["difference"] == pytest.approx(tc - pp)
+    assert answer["gain"]["high"] > tc - pp > 0.03
+
+
+def test_each_question_takes_only_the_pairs_that_differ_in_its_setting(capsys, monkeypatch):
+    policies = [
+        "pp",
+        "tc",
+        "pp:stop=safe,preset=robust",
+        "tc:stop=reach",
+        "tc:clearance=1",
+        "tc+filter",
+        "random",
+    ]
+    results = compare("obstacle_field", policies, options={"horizon": 2}, episodes=1)
+    answers = {
+        name: [answer["policies"] for answer in found] for name, found in results.summary["answers"].items()
+    }
+    assert answers["subroutine"] == [["pp", "tc:stop=reach"], [policies[2], "tc"]]
+    assert answers["stopping_rule"] == [["pp", policies[2]], ["tc:stop=reach", "tc"]]
+    differences = {(p["first"], p["second"]): p["differs_in"] for p in results.summary["comparisons"]}
+    assert differences["pp", "tc"] == {"method": ["pp", "tc"], "stop": ["reach", "safe"]}
+    assert differences["tc", "tc+filter"] == {"filter": ["false", "true"]}
+    assert differences["tc", "random"] is None
+    monkeypatch.setenv("COLUMNS", "80")
+    results.show()
+    assert max(map(len, capsys.readouterr().out.splitlines()[:-1])) <= 80
+
+
+@pytest.mark.parametrize(
+    ("scenario", "policies", "difference"),
+    [
+        ("obstacle_field", ["pp", "tc"], "stop (reach or safe)"),
+        ("obstacle_field", ["pp:stop=safe", "tc:replan_every=5"], "every (1 or 5)"),
+        ("defensive_driving", ["pp:stop=safe", "tc"], "oncoming_0 (pp:stop=safe or tc)"),
+        ("obstacle_field", ["pp:stop=safe", "tc"], None),
+    ],
+)
+def test_planners_that_differ_in_more_than_the_method_are_said_to(capsys, scenario, policies, difference):
+    results = compare(scenario, policies, options={"horizon": 2}, episodes=1)
+    assert bool(results.summary["answers"]["subroutine"]) == (difference is None)
+    for text in said(results, capsys):
+        assert ("differ not only in the method" in text) == (difference is not None)
+        assert difference is None or difference in text
+
+
+def test_the_advice_claims_no_more_than_the_test(capsys):
+    def advice(scenario, episodes):
+        return said(compare(scenario, ["random", "scripted"], episodes=episodes), capsys)[0]
+
+    assert "do not tell it apart from random" in advice("obstacle_field", 4)
+    assert "clearly above every other" in advice("obstacle_field", 14).partition("scripted is safest")[2]
+    unequal = advice("defensive_driving", 1)  # each met another adversary
+    assert "no ranking" in unequal
+    assert "deploy" not in unequal
