@@ -34,7 +34,7 @@ class Fatrop:
         self.game = game
         self.power = 2 if squared else 1
         self.target, *failures = game.tables.pieces
-        self.obstacles = [piece for piece in failures if piece["kind"] == tables.DISK]
+        self.obstacles = [piece for piece in failures if piece["kind"] != tables.BOUND]
         self.low, self.high = np.full(5, -math.inf), np.full(5, math.inf)
         for piece in failures:
             if piece["kind"] == tables.BOUND:

@@ -11,10 +11,11 @@ from ra_solvers.games.compiled.dynamics import (
 )
 from ra_solvers.games.compiled.evaluate import judge
 from ra_solvers.games.compiled.margins import (
-    NEAREST, Columns, clause_depth, differentiate, in_force, larger, make_columns, measure, smaller,
+    Columns, away, clause_depth, differentiate, in_force, larger, make_columns, measure, smaller,
     worst_clause,
 )
 from ra_solvers.games.compiled.tables import (
-    BICYCLE, BOUND, BOX, DISK, FAILURE, FAR, PAIR, PLANE, TARGET, Records, Tables, record,
+    BICYCLE, BOUND, FAILURE, FAR, PAIR, TARGET, Records, Tables, record, records,
 )
+from ra_solvers.games.shapes import gap_to, lower_shape
 from ra_solvers.kernels.jit import compiled, inlined, kernel

@@ -60,8 +60,7 @@ class Canvas:
                 self._label(mark)
 
     def _label(self, label: Label) -> None:
-        seen = geometry.clip_polygon(self.pixels(label.points), self._extent(0.0))
-        if len(seen) >= 3:
+        for seen, *_ in geometry.clip_polygon(self.pixels(label.points), self._extent(0.0)):
             image = lettering(label.word, max(round(LABEL * self.unit), 5), label.colour, False, 2000)
             low, high = seen.min(axis=0), seen.max(axis=0)
             across, down = (high - low).tolist()
@@ -74,9 +73,8 @@ class Canvas:
 
     def fill(self, outline: ArrayLike, colour: Colour, alpha: float = 1.0) -> None:
         """Fill a polygon with corners of shape (K, 2)."""
-        corners = geometry.clip_polygon(self.pixels(outline), self._extent(1.0))
-        if len(corners) >= 3:
-            self._stamp([corners], colour, alpha)
+        for outside, *holes in geometry.clip_polygon(self.pixels(outline), self._extent(1.0)):
+            self._stamp([outside], colour, alpha, holes)
 
     def line(
         self, points: ArrayLike, colour: Colour, width: float, alpha: float = 1.0, dashed: bool = False
@@ -123,8 +121,10 @@ class Canvas:
         width, height = self.surface.get_size()
         return Bounds(-margin, width + margin, -margin, height + margin)
 
-    def _stamp(self, polygons: Sequence[Floats], colour: Colour, alpha: float) -> None:
-        """Blend the union of polygons, given in pixels, onto the surface."""
+    def _stamp(
+        self, polygons: Sequence[Floats], colour: Colour, alpha: float, holes: Sequence[Floats] = ()
+    ) -> None:
+        """Blend the union of polygons less the holes, given in pixels, onto the surface."""
         corners = np.concatenate(polygons)
         left, top = (math.floor(side) for side in corners.min(axis=0).tolist())
         right, bottom = (math.ceil(side) for side in corners.max(axis=0).tolist())
@@ -132,10 +132,9 @@ class Canvas:
         factor = OVERSAMPLING // 2 if size[0] * size[1] > LARGE_PATCH else OVERSAMPLING
         patch = pygame.Surface((factor * size[0], factor * size[1]), pygame.SRCALPHA)
         patch.fill((*colour, 0))  # or shrinking would mix black into the edges
-        for polygon in polygons:
-            pygame.draw.polygon(
-                patch, (*colour, round(255 * alpha)), ((polygon - (left, top)) * factor).tolist()
-            )
+        for outlines, opacity in ((polygons, round(255 * alpha)), (holes, 0)):
+            for outline in outlines:
+                pygame.draw.polygon(patch, (*colour, opacity), ((outline - (left, top)) * factor).tolist())
         self.surface.blit(pygame.transform.smoothscale(patch, size), (left, top))
 
 

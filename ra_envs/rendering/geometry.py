@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import shapely
+import shapely.affinity
 from numpy.typing import ArrayLike
 
 from ra_solvers.checks import Floats
-from ra_solvers.games.shapes import Box, Disk, HalfPlane, Shape
+from ra_solvers.games.shapes import Shape
 
 _TURN = np.linspace(0.0, 2 * np.pi, 96, endpoint=False)
 _CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
@@ -90,69 +92,50 @@ def rounded(box: Bounds, radius: float) -> Floats:
     return (box.padded(-radius, -radius).corners[:, None] + radius * arcs).reshape(-1, 2)
 
 
-def outline(shape: Shape, time: float, within: Bounds) -> Floats:
-    """Outline a shape where it is after `time` seconds. One without end is cut off at `within`."""
-    shift = time * np.array(shape.velocity)
-    if isinstance(shape, Disk):
-        return circle(shift + shape.center, shape.radius)
-    if isinstance(shape, Box):
-        low, high = (within.nearest(shift + corner) for corner in zip(shape.x, shape.y, strict=True))
-        return Bounds(low[0], high[0], low[1], high[1]).corners if all(low < high) else np.empty((0, 2))
-    return _cut(within.corners, (within.corners - shift - shape.point) @ shape.normal)
+def area(shape: Shape, time: float, within: Bounds) -> shapely.Geometry:
+    """Give the part of a shape that is within the bounds after `time` seconds."""
+    x, y = time * np.array(shape.velocity)
+    whole = shape.outline((within.left - x, within.right - x, within.bottom - y, within.top - y))
+    return shapely.affinity.translate(whole, x, y) & shapely.Polygon(within.corners)
 
 
-def without(polygon: Floats, plane: HalfPlane, time: float) -> Floats:
-    """Cut a half-plane, where it is after `time` seconds, off a convex polygon."""
-    return _cut(polygon, (time * np.array(plane.velocity) + plane.point - polygon) @ plane.normal)
+def rings(polygons: shapely.Geometry) -> Iterator[list[Floats]]:
+    """Yield each polygon as closed paths: its outside anticlockwise, and then its holes clockwise."""
+    for part in shapely.get_parts(polygons):
+        if part.area > 0:
+            yield [np.array(ring.coords) for ring in shapely.get_rings(shapely.geometry.polygon.orient(part))]
+
+
+def joined(paths: list[Floats]) -> Floats:
+    """Make one outline of a polygon's rings, by cuts of no width from its first corner to each hole."""
+    return np.vstack([points for path in paths for points in (path, paths[0][0])])
 
 
 def nearest_in(shape: Shape, time: float, point: Floats) -> Floats:
     """Find the point of a shape, where it is after `time` seconds, that is nearest to the given one."""
-    shift = time * np.array(shape.velocity)
-    if isinstance(shape, Box):
-        return Bounds(*shape.x, *shape.y).nearest(point - shift) + shift
-    if isinstance(shape, Disk):
-        away = point - shift - shape.center
-        return point - away * max(1.0 - shape.radius / max(float(np.hypot(*away)), 1e-12), 0.0)
-    return point - min(float((point - shift - shape.point) @ shape.normal), 0.0) * np.array(shape.normal)
+    distance, east, north, _ = shape.gap(shape.numbers, *(point - time * np.array(shape.velocity)))
+    return point - np.array([east, north]) * max(distance - shape.padding, 0.0) / (
+        np.hypot(east, north) or 1.0
+    )
 
 
-def _cut(polygon: Floats, depths: Floats) -> Floats:
-    """Keep the part of a polygon in which a linear function, given at the corners, is >= 0."""
-    kept = []
-    for here in range(len(polygon)):
-        before = here - 1
-        if (depths[before] < 0) != (depths[here] < 0):
-            share = depths[before] / (depths[before] - depths[here])
-            kept.append(polygon[before] + share * (polygon[here] - polygon[before]))
-        if depths[here] >= 0:
-            kept.append(polygon[here])
-    return np.array(kept).reshape(-1, 2)
-
-
-def clip_polygon(polygon: Floats, within: Bounds) -> Floats:
-    """Keep the part of a polygon that is inside the bounds."""
-    if not within.holds(polygon).all():
-        for axis, sign, side in zip((0, 0, 1, 1), (1, -1, 1, -1), within, strict=True):
-            polygon = _cut(polygon, sign * (polygon[:, axis] - side))
-    return polygon
-
-
-def clip_path(path: Floats, within: Bounds) -> Iterator[Floats]:
-    """Yield the stretches of a path that are inside the bounds."""
-    if within.holds(path).all():
-        yield path
+def clip_polygon(outline: Floats, within: Bounds) -> Iterator[list[Floats]]:
+    """Yield the `rings` of the parts of a polygon that are inside the bounds."""
+    if len(outline) < 3:
         return
-    start, step = path[:-1], np.diff(path, axis=0)
-    step[np.abs(step) < 1e-12] = 1e-12
-    crossings = (np.array([[within.left, within.bottom], [within.right, within.top]])[:, None] - start) / step
-    enters = crossings.min(axis=0).max(axis=1).clip(min=0.0)
-    leaves = crossings.max(axis=0).min(axis=1).clip(max=1.0)
-    seen = np.flatnonzero(enters < leaves)
-    for run in np.split(seen, np.flatnonzero((np.diff(seen) > 1) | (leaves[seen[:-1]] < 1)) + 1):
-        if len(run):
-            first = start[run[0]] + enters[run[0]] * step[run[0]]
-            yield np.vstack([first, start[run] + leaves[run, None] * step[run]])
+    if within.holds(outline).all() and (outline[0] != outline[-1]).any():  # in sight, and not `joined`
+        yield [outline]
+    else:
+        yield from rings(shapely.Polygon(outline).buffer(0) & shapely.Polygon(within.corners))
+
+
+def clip_path(path: Floats, within: Bounds) -> list[Floats]:
+    """List the stretches of a path that are inside the bounds."""
+    if within.holds(path).all():
+        return [path]
+    left, right, bottom, top = within
+    seen = shapely.clip_by_rect(shapely.LineString(path), left, bottom, right, top) if len(path) > 1 else None
+    return [np.array(stretch.coords) for stretch in shapely.get_parts(seen) if stretch.length > 0]
 
 
 def _distances(path: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -93,7 +94,7 @@ def _plans(moment: Moment, point: float) -> Iterator[Mark]:
 def _point_out(canvas: Canvas, way: Floats, colour: palette.Colour) -> None:
     """Put an arrow where a body's way left the view."""
     inner = canvas.bounds.padded(-EDGE * canvas.point, -EDGE * canvas.point)
-    stretches = list(geometry.clip_path(way, inner))
+    stretches = geometry.clip_path(way, inner)
     at = stretches[-1][-1] if stretches else inner.nearest(way[-1])
     x, y = at - stretches[-1][-2] if stretches else way[-1] - at
     arrow = canvas.point * np.array([(12, 0), (-3, 7), (0, 0), (-3, -7)])
@@ -108,9 +109,10 @@ def _failures(canvas: Canvas, moment: Moment) -> None:
         touch = find_touch(moment.game, agent, trace.states[step], step)
         if touch.shape:  # its edge may be one that no kerb shows, such as a lane's
             near = Bounds.around(touch.point[None]).padded(CROSSED * point, CROSSED * point)
-            outline = geometry.outline(touch.shape, step * moment.game.dt, near.padded(point, point))
-            for edge in geometry.clip_path(geometry.closed(outline), near):
-                canvas.line(edge, palette.FAILURE, 2.0)
+            crossed = geometry.area(touch.shape, step * moment.game.dt, near.padded(point, point))
+            for ring in itertools.chain(*geometry.rings(crossed)):
+                for edge in geometry.clip_path(ring, near):
+                    canvas.line(edge, palette.FAILURE, 2.0)
         at = touch.point
         if all(np.hypot(*(at - other)) > point for other in marked):
             marked.append(at)

@@ -6,13 +6,14 @@ import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+import shapely
 
 from ra_envs.rendering import geometry, palette, sets
 from ra_envs.rendering.geometry import Bounds
 from ra_envs.rendering.marks import Fill, Label, Mark, Stroke
 from ra_envs.rendering.palette import Colour
 from ra_envs.scenarios.scenario import Scenario
-from ra_solvers import Box, Disk, HalfPlane, Region
+from ra_solvers import Region
 from ra_solvers.checks import Floats
 from ra_solvers.games.shapes import Shape
 
@@ -63,25 +64,18 @@ class Scene:
 
     def _is_implied(self, shape: Shape) -> bool:
         """Tell whether a limit is one that the roads stand for."""
-        bounded = isinstance(shape, Disk) or (
-            isinstance(shape, Box) and np.isfinite([shape.x, shape.y]).all()
-        )
-        return bool(self.scenery.roads) and not bounded and shape not in self._obstacles
+        return bool(self.scenery.roads) and not shape.is_bounded and shape not in self._obstacles
 
     def _streets(self, time: float) -> Iterator[Mark]:
-        roads = [geometry.outline(shape, time, self.within) for shape in self.scenery.roads]
+        roads = [geometry.area(shape, time, self.within) for shape in self.scenery.roads]
         # Every kerb first: the asphalt then hides those within a junction.
-        yield from (Stroke(geometry.closed(road), palette.KERB, 4.0) for road in roads)
-        yield from (Fill(road, palette.ROAD) for road in roads)
+        yield from (mark for road in roads for mark in _edged(road, palette.KERB, 4.0))
+        yield from (mark for road in roads for mark in _filled(road, palette.ROAD))
         paint = palette.WHITE if roads else palette.KERB
         for line in self.scenery.lines:
             yield Stroke(np.array(line.points, dtype=np.float64), paint, 1.8, dashed=line.dashed)
         for shape in self.scenery.crosswalks:
-            outline = geometry.outline(shape, time, self.within)
-            if isinstance(shape, Box) and len(outline):
-                yield from (Fill(stripe, paint, 0.95) for stripe in _stripes(outline))
-            else:
-                yield Fill(outline, paint, 0.6)
+            yield from _filled(_stripes(geometry.area(shape, time, self.within)), paint, 0.95)
 
     def _shapes(self, time: float, moving: bool) -> Iterator[Mark]:
         def due(*shapes: Shape) -> bool:
@@ -92,20 +86,18 @@ class Scene:
             limits = sets.shapes(player.failure_region, player, None)
             for shape in limits:
                 if shape not in self._obstacles and due(shape) and not self._is_implied(shape):
-                    yield from _limit(geometry.outline(shape, time, self.within), colour, self._shade)
-            walls = [shape for shape in limits if isinstance(shape, HalfPlane)]
+                    yield from _limit(geometry.area(shape, time, self.within), colour, self._shade)
+            walls = [shape for shape in limits if not shape.is_bounded]
             for shape in self.scenery.targets.get(player.name, ()):
                 if due(shape, *walls):
                     yield from _target(self._usable(shape, walls, time), colour)
         for shape in filter(due, self.scenery.obstacles):
-            yield from _obstacle(geometry.outline(shape, time, self.within))
+            yield from _obstacle(geometry.area(shape, time, self.within))
 
-    def _usable(self, target: Shape, walls: Iterable[HalfPlane], time: float) -> Floats:
-        """Outline the part of a target that is not behind a wall, so that `y >= 35` tints one lane only."""
-        whole = usable = geometry.outline(target, time, self.within)
-        for wall in walls:
-            usable = geometry.without(usable, wall, time)
-        return usable if len(usable) >= 3 else whole
+    def _usable(self, target: Shape, walls: Iterable[Shape], time: float) -> shapely.Geometry:
+        """Give the part of a target that is not behind a wall, so that `y >= 35` tints one lane only."""
+        whole = geometry.area(target, time, self.within)
+        return whole - shapely.union_all([geometry.area(wall, time, self.within) for wall in walls]) or whole
 
     def _region(
         self, region: Region, index: int, step: int, time: float, state: Floats, colour: Colour | None
@@ -115,8 +107,8 @@ class Scene:
         lasting = set(sets.shapes(region, player, None))
         for shape in sets.shapes(region, player, step):
             if shape not in lasting:
-                outline = geometry.outline(shape, time, self.within)
-                yield from _target(outline, colour) if colour else _obstacle(outline)
+                area = geometry.area(shape, time, self.within)
+                yield from _target(area, colour) if colour else _obstacle(area)
         if rest := sets.shapeless(region, player, step):
             polygons, edges = sets.traced(self.game, rest, index, state, step, self.within)
             fill = (colour, TARGET_TINT) if colour else (palette.OBSTACLE, self._shade)
@@ -126,29 +118,35 @@ class Scene:
             yield from (Stroke(line, paint, 1.2) for line in edges)
 
 
-def _target(outline: Floats, colour: Colour) -> Iterator[Mark]:
-    yield Fill(outline, colour, TARGET_TINT)
-    yield Stroke(geometry.closed(outline), colour, 1.5)
-    yield Label(outline, palette.mix(colour, palette.INK, 0.3), "target")
+def _filled(area: shapely.Geometry, colour: Colour, alpha: float = 1.0) -> list[Mark]:
+    return [Fill(geometry.joined(rings), colour, alpha) for rings in geometry.rings(area)]
 
 
-def _limit(outline: Floats, colour: Colour, shade: float) -> Iterator[Mark]:
-    yield Fill(outline, palette.OBSTACLE, shade)
-    yield Stroke(geometry.closed(outline), colour, 0.9)
+def _edged(area: shapely.Geometry, colour: Colour, width: float) -> list[Mark]:
+    return [Stroke(ring, colour, width) for rings in geometry.rings(area) for ring in rings]
 
 
-def _obstacle(outline: Floats) -> Iterator[Mark]:
-    yield Fill(outline, palette.OBSTACLE)
-    yield Stroke(geometry.closed(outline), palette.OBSTACLE_EDGE, 1.2)
+def _target(area: shapely.Geometry, colour: Colour) -> list[Mark]:
+    ink = palette.mix(colour, palette.INK, 0.3)
+    labels = [Label(rings[0], ink, "target") for rings in geometry.rings(area)]
+    return [*_filled(area, colour, TARGET_TINT), *_edged(area, colour, 1.5), *labels]
 
 
-def _stripes(box: Floats) -> Iterator[Floats]:
-    """Paint a zebra crossing along the longer side of a rectangle."""
-    low, high = box.min(axis=0), box.max(axis=0)
-    along = int(np.argmax(high - low))
-    count = min(max(round((high - low)[along] / (2 * STRIPE)), 1), MAX_STRIPES)
-    width = (high - low)[along] / count
-    for begin in low[along] + width * (np.arange(count) + 0.25):
-        stripe = box.copy()
-        stripe[:, along] = box[:, along].clip(begin, begin + width / 2)
-        yield stripe
+def _limit(area: shapely.Geometry, colour: Colour, shade: float) -> list[Mark]:
+    return _filled(area, palette.OBSTACLE, shade) + _edged(area, colour, 0.9)
+
+
+def _obstacle(area: shapely.Geometry) -> list[Mark]:
+    return _filled(area, palette.OBSTACLE) + _edged(area, palette.OBSTACLE_EDGE, 1.2)
+
+
+def _stripes(area: shapely.Geometry) -> shapely.Geometry:
+    """Cut a zebra crossing out of an area, along its longer side."""
+    if area.area == 0:
+        return area
+    corner, *others = np.array(area.oriented_envelope.exterior.coords)[[0, 1, 3]]
+    across, along = sorted(np.subtract(others, corner), key=np.linalg.norm)
+    count = min(max(round(np.linalg.norm(along) / (2 * STRIPE)), 1), MAX_STRIPES)
+    stripe = np.array([(0.25, 0), (0.75, 0), (0.75, 1), (0.25, 1)])
+    stripes = [corner + np.add(stripe, (k, 0)) @ [along / count, across] for k in range(count)]
+    return area & shapely.multipolygons(shapely.polygons(stripes))

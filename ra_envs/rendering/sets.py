@@ -57,7 +57,7 @@ def shapeless(region: Region, player: Player, step: int) -> Region | None:
 def _probe(game: Game, region: Region) -> Game:
     """Make a game whose only margin, the first player's failure margin, is the depth of the region."""
     players = [dataclasses.replace(player, target=AnyOf(), failure=AnyOf()) for player in game.players]
-    return Game([dataclasses.replace(players[0], failure=region), *players[1:]], dt=game.dt)
+    return game.replace(players=[dataclasses.replace(players[0], failure=region), *players[1:]])
 
 
 def traced(
@@ -83,8 +83,7 @@ def traced(
     heights = np.nan_to_num(depths, nan=-1.0).clip(-1e9, 1e9).reshape(GRID, GRID)
     contours = contourpy.contour_generator(xs, ys, heights, fill_type="OuterOffset", line_type="Separate")
     areas = zip(*contours.filled(0.0, np.inf), strict=True)
-    # Returning to the first corner after each hole joins the rings by cuts of no width.
-    polygons = [np.insert(rings, ends[1:].tolist(), rings[0], axis=0) for rings, ends in areas]
+    polygons = [geometry.joined(np.split(rings, ends[1:-1])) for rings, ends in areas]
     return polygons, [np.asarray(line) for line in contours.lines(0.0)]
 
 

@@ -1,132 +1,21 @@
-"""Finds scenarios by name or path, and applies the options that override their files."""
+"""Scenarios: their files, starts and scenery, and the built-in games."""
 
-from __future__ import annotations
+from ra_envs.scenarios.diagnosis import warnings_about
+from ra_envs.scenarios.loading import (
+    SCENARIOS,
+    Source,
+    UnknownOptionError,
+    load_scenario,
+    make_game,
+    parse_scenario,
+)
 
-import copy
-import dataclasses
-import logging
-import os
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
-
-from ra_envs.scenarios.diagnosis import bare_degrees
-from ra_envs.scenarios.diagnosis import warnings_about as warnings_about
-from ra_envs.scenarios.scenario import GAME_OPTIONS, Scenario, scenario_of_game
-from ra_solvers import Game, InputError
-from ra_solvers.checks import unknown
-
-SCENARIOS = ("obstacle_field", "defensive_driving", "intersection")
-Source = str | os.PathLike[str] | Scenario | Game
-
-_OPTIONS = {"horizon": "horizon", "dt": "dt", "control_limits": "control_limits"}
-_HANDOVER_OPTIONS = {"t_react": "handover.t_react", "handover": "handover.enabled"}
-
-
-class UnknownOptionError(InputError):
-    """An option that the scenario does not have. Environments add their own options to the advice."""
-
-    def __init__(self, name: str, valid: list[str]) -> None:
-        super().__init__(name, valid)
-        self.name, self.valid = name, valid
-
-    def __str__(self) -> str:
-        return str(unknown("option", self.name, self.valid))
-
-
-def load_scenario(scenario: Source, /, **options: Any) -> Scenario:
-    """Load a scenario.
-
-    Args:
-        scenario: A name in `SCENARIOS`, the path of a TOML file, a `Scenario`, or a `Game` of your own.
-        **options: `horizon`, `dt` and `control_limits`; `t_react` and `handover` where there is a hand-over;
-            or any key of the file by its dotted path, such as `agents.car_0.wheelbase`. A `Game` takes only
-            `horizon` and `start`, which is a joint state or a pair of them, (low, high), to draw between.
-    """
-    if isinstance(scenario, Game):
-        for name in options.keys() - set(GAME_OPTIONS):
-            raise UnknownOptionError(name, list(GAME_OPTIONS))
-        return scenario_of_game(scenario, **options)
-    if isinstance(scenario, Scenario):
-        if not options:
-            return scenario
-        merged = {**scenario.options, **options}
-        if not scenario.text:
-            return load_scenario(scenario.game, **merged)
-        return _parse(scenario.text, scenario.name, merged)
-    from ra_envs.scenarios.toml_files import read_text
-
-    path = _find(scenario)
-    text, source = read_text(path), os.fspath(scenario)
-    return _parse(text, source, options, default_name=path.stem)
-
-
-def parse_scenario(text: str, /, **options: Any) -> Scenario:
-    """Build a scenario from a file's text. `parse_scenario(s.text, **s.options)` rebuilds `s`."""
-    return _parse(text, "the scenario", options)
-
-
-def make_game(scenario: Source, /, **options: Any) -> Game:
-    """Build a scenario's game, for solving without an environment. The arguments are `load_scenario`'s."""
-    return load_scenario(scenario, **options).game
-
-
-def _find(scenario: object) -> Path:
-    if not isinstance(scenario, str | os.PathLike):
-        raise InputError(f"the scenario is {scenario!r}; expected a name, a path, a Scenario or a Game")
-    if scenario in SCENARIOS:
-        return Path(__file__).with_name(f"{scenario}.toml")
-    path = Path(os.path.expanduser(scenario))  # noqa: PTH111 (pathlib's raises for an unknown user)
-    if path.suffix or len(path.parts) > 1 or os.path.isfile(path):  # noqa: PTH113 (and for a long name)
-        return path
-    raise InputError(f"{unknown('scenario', os.fspath(scenario), SCENARIOS)}, or the path of a TOML file")
-
-
-def _parse(text: str, source: str, options: Mapping[str, Any], default_name: str = "") -> Scenario:
-    # Imported here because pydantic takes a tenth of a second, which a game of one's own need not wait for.
-    from ra_envs.scenarios.building import build
-    from ra_envs.scenarios.schema import ScenarioFile
-    from ra_envs.scenarios.toml_files import parse_toml, validate
-
-    data = parse_toml(text, source)
-    if default_name and "name" not in data:  # written into the text, so that the text alone rebuilds it
-        data["name"] = default_name
-        text = 'name = "' + "".join(map(_escaped, default_name)) + f'"\n{text}'
-    known = _OPTIONS | (_HANDOVER_OPTIONS if "handover" in data else {})
-    for name, value in options.items():
-        if name not in known and "." not in name:
-            raise UnknownOptionError(name, list(known))
-        _override(data, known.get(name, name), copy.deepcopy(value))
-    if options:
-        source += f" with {', '.join(options)} set"
-    file = validate(ScenarioFile, data, source)
-    for doubt in bare_degrees(data) if default_name else ():  # when the file is read, not at each rebuilding
-        logging.getLogger(__name__).warning("warning: %s, %s", source, doubt)
-    try:
-        return dataclasses.replace(build(file), text=text, options=dict(options), option_names=tuple(known))
-    except InputError as error:
-        raise InputError(f"{source}, {error}") from None
-
-
-def _escaped(letter: str) -> str:
-    return letter if letter.isprintable() and letter not in '"\\' else f"\\U{ord(letter):08x}"
-
-
-def _override(data: dict[str, Any], key: str, value: Any) -> None:
-    """Set a dotted key, in which a number picks from a list. Missing tables are made, but not agents."""
-    parts = key.split(".")
-    node: Any = data
-    for depth, part in enumerate(parts):
-        above = ".".join(parts[:depth])
-        if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
-            index: int | str = int(part)
-        elif not isinstance(node, dict):
-            raise InputError(f"cannot set {key}: {above} has no {part!r}")
-        elif above == "agents" and part not in node and depth + 1 < len(parts):
-            raise InputError(f"cannot set {key}: {unknown('agent', part, node)}")
-        else:
-            index = part
-            node.setdefault(part, {})
-        if depth + 1 == len(parts):
-            node[index] = value
-        node = node[index]
+__all__ = [
+    "SCENARIOS",
+    "Source",
+    "UnknownOptionError",
+    "load_scenario",
+    "make_game",
+    "parse_scenario",
+    "warnings_about",
+]

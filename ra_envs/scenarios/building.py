@@ -19,10 +19,8 @@ from ra_solvers import (
     Bicycle,
     Box,
     Collision,
-    Disk,
     During,
     Game,
-    HalfPlane,
     Handover,
     InputError,
     Inside,
@@ -56,24 +54,6 @@ def _check_names(key: str, what: str, names: Iterable[str], valid: Iterable[str]
             raise InputError(f"{key}: {unknown(what, name, valid)}")
 
 
-def _outsides(shape: Shape) -> list[HalfPlane]:
-    """List the half-planes whose union is the outside of a box or a half-plane."""
-    if isinstance(shape, Disk):
-        raise InputError("found a disk; an agent can be kept in boxes and half-planes only")
-    if isinstance(shape, HalfPlane):
-        return [HalfPlane(shape.point, (-shape.normal[0], -shape.normal[1]), shape.velocity)]
-    (left, right), (bottom, top) = shape.x, shape.y
-    sides = (((left, 0), (-1, 0)), ((right, 0), (1, 0)), ((0, bottom), (0, -1)), ((0, top), (0, 1)))
-    return [HalfPlane(point, normal, shape.velocity) for point, normal in sides if math.isfinite(sum(point))]
-
-
-def _simplest(shape: Shape) -> Shape:
-    """Replace a box with one side by its half-plane, which is quicker to measure."""
-    if isinstance(shape, Box) and len(outsides := _outsides(shape)) == 1:
-        return _outsides(outsides[0])[0]
-    return shape
-
-
 class _Agent:
     """One agent's table, with its defaults filled in and the names in it resolved."""
 
@@ -98,7 +78,7 @@ class _Agent:
                     "found several boxes, and the agent would have to be in all at once; "
                     "for a route along several roads, list the areas around it under keep_out"
                 )
-            edges = [*(side for shape in inside for side in _outsides(shape)), *map(_simplest, outside)]
+            edges = [wall for shape in inside for wall in shape.walls()] + [s.simplest() for s in outside]
         self.off_road = AnyOf(*(Near(name, edge, clearance) for edge in edges))
         self.own_failures: dict[str, Region] = {"off road" if is_car else "off path": self.off_road}
         for entry, ends in ((CAR_BOUNDS if is_car else {}) | table.bounds).items():
@@ -120,18 +100,18 @@ class _Agent:
         _check_names(f"{self.key}.{part}", "road or crosswalk", names, self.areas)
         return tuple((area if area.name is None else self.areas[area.name]).shape() for area in areas)
 
-    def player(self, agents: Mapping[str, _Agent], obstacles: Iterable[Shape], wards: Region) -> Player:
-        """Build the player. `wards` is where it fails for a body that was handed over to it."""
+    def player(self, agents: Mapping[str, _Agent], obstacles: Iterable[Shape], inherited: Region) -> Player:
+        """Build the player. `inherited` holds the failures of a body that is handed over to it."""
         name, table, model = self.name, self.table, self.model
         target = AnyOf(
-            *(Inside(name, _simplest(shape)) for shape in self.targets),
+            *(Inside(name, shape.simplest()) for shape in self.targets),
             *(Collision(name, prey) | agents[prey].off_road for prey in table.catch),
         )
         failure = AnyOf(
             *(Collision(name, other) for other in agents if other != name and other not in table.catch),
-            *(Near(name, _simplest(shape)) for shape in obstacles),
+            *(Near(name, shape.simplest()) for shape in obstacles),
             *(region.named(cause) for cause, region in self.own_failures.items()),
-            wards,
+            inherited,
         )
         if isinstance(model, Bicycle):
             disks, radius = [0.0, model.wheelbase / 2, model.wheelbase], CAR_RADIUS
@@ -164,18 +144,18 @@ class _Agent:
 
 
 def _game(file: ScenarioFile, agents: Mapping[str, _Agent], obstacles: tuple[Shape, ...]) -> Game:
-    handovers, wards = [], dict.fromkeys(agents, AnyOf())
+    handovers, inherited = [], dict.fromkeys(agents, AnyOf())
     if handover := file.handover:
         _check_names("handover.body", "agent", [handover.body], agents)
         _check_names("handover.to", "agent", [handover.to], [a for a in agents if a != handover.body])
     if handover and handover.enabled:
         handovers = [Handover(handover.body, handover.to, handover.t_react)]
         failures = agents[handover.body].own_failures | {
-            "obstacle": AnyOf(*(Near(handover.body, _simplest(shape)) for shape in obstacles))
+            "obstacle": AnyOf(*(Near(handover.body, shape.simplest()) for shape in obstacles))
         }
         named = (region.named(f"{handover.body} {cause}") for cause, region in failures.items())
-        wards[handover.to] = AnyOf(During(AnyOf(*named), first=handover.t_react + 1))
-    players = [agent.player(agents, obstacles, wards[name]) for name, agent in agents.items()]
+        inherited[handover.to] = AnyOf(During(AnyOf(*named), first=handover.t_react + 1))
+    players = [agent.player(agents, obstacles, inherited[name]) for name, agent in agents.items()]
     with _at("agents"):
         return Game(
             players, dt=file.dt, control_limits=file.control_limits, handovers=handovers, name=file.name

@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 
 from ra_envs.draws import STARTS, branch, stream, uniform
 from ra_solvers.checks import Floats
-from ra_solvers.compiled import Records, compiled, inlined, kernel, record
+from ra_solvers.compiled import Records, compiled, gap_to, inlined, kernel, record
 
 MAX_DRAWS = 100_000  # of one body's position
 
 # A body's entries begin at `state`. It aims at zone `aim` (or -1) and keeps clear of zones first..stop-1.
 RULE = record("state states heading aim first stop", "clearance radius")
-# The points within `radius` of the box from (x, y) to (x2, y2); or the `plane` at (x, y), normal (x2, y2).
-ZONE = record("plane", "x y x2 y2 radius")
+ZONE = record("kind", "x y x2 y2 padding")  # a shape, from `lower_shape`
 
 
 class Starts(NamedTuple):
@@ -30,20 +29,15 @@ class Starts(NamedTuple):
 
 
 @inlined
-def _distance(zone: Any, x: float, y: float) -> float:
-    """Measure from a point to a zone; negative inside."""
-    if zone.plane:
-        return (zone.x - x) * zone.x2 + (zone.y - y) * zone.y2
-    east, north = max(zone.x - x, x - zone.x2), max(zone.y - y, y - zone.y2)
-    return math.sqrt(max(east, 0.0) ** 2 + max(north, 0.0) ** 2) + min(max(east, north), 0.0) - zone.radius
+def _gap(zone: Any, x: float, y: float) -> Any:
+    return gap_to(zone.kind, (zone.x, zone.y, zone.x2, zone.y2), x, y)
 
 
 @inlined
 def bearing(zone: Any, x: float, y: float) -> float:
     """Find the heading from a point to the nearest point of a zone."""
-    if zone.plane:
-        return math.atan2(zone.y2, zone.x2)
-    return math.atan2(min(max(y, zone.y), zone.y2) - y, min(max(x, zone.x), zone.x2) - x)
+    gap = _gap(zone, x, y)
+    return math.atan2(0.0 - gap.north, 0.0 - gap.east)  # never -0.0, which would turn pi into -pi
 
 
 @inlined
@@ -52,7 +46,7 @@ def _is_clear(starts: Starts, body: int, state: Floats) -> bool:
     x, y = state[rule.state], state[rule.state + 1]
     least = math.inf
     for z in range(rule.first, rule.stop):
-        least = min(least, _distance(starts.zones[z], x, y))
+        least = min(least, _gap(starts.zones[z], x, y).distance - starts.zones[z].padding)
     for earlier in range(body):
         other = starts.rules[earlier]
         least = min(least, math.hypot(x - state[other.state], y - state[other.state + 1]) - other.radius)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ra_envs.disturbances import Combined, Disturbance
-from ra_envs.scenarios.sampler import Starts
+from ra_envs.scenarios.sampler import ZONE, Starts
 from ra_envs.scenarios.scenery import Scenery, scenery_of_game
 from ra_envs.scenarios.starts import StartRule, is_nested, make_starts, sample_start
 from ra_solvers import Game, InputError, checks
@@ -47,6 +47,10 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}: {', '.join(self.game.agents)}>"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        starts = state["starts"]  # the first release had other names for the same fields of a zone
+        vars(self).update(state, starts=starts._replace(zones=starts.zones.astype(ZONE)))
 
     @property
     def name(self) -> str:

@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ra_solvers import Box, Disk, Game
+from ra_solvers import Game
 from ra_solvers.checks import Floats
 from ra_solvers.games import regions
-from ra_solvers.games.shapes import Pair, Shape
+from ra_solvers.games.shapes.base import Pair, Shape, Sides
 
 BORDER = 6.0  # m around what a view must hold
-Sides = tuple[float, float, float, float]
 
 
 class Line(NamedTuple):
@@ -38,25 +37,12 @@ class Scenery:
     targets: Mapping[str, tuple[Shape, ...]] = field(default_factory=dict)
 
 
-def _extent(shape: Shape) -> tuple[Iterable[float], Iterable[float]]:
-    if isinstance(shape, Disk):
-        x, y = shape.center
-        return (x - shape.radius, x + shape.radius), (y - shape.radius, y + shape.radius)
-    if isinstance(shape, Box):
-        return shape.x, shape.y
-    return shape.point[:1] if shape.normal[0] else (), shape.point[1:] if shape.normal[1] else ()
-
-
-def _is_bounded(shape: Shape) -> bool:
-    return isinstance(shape, Disk) or (isinstance(shape, Box) and math.isfinite(sum((*shape.x, *shape.y))))
-
-
 def frame(points: Floats, *groups: Iterable[Shape]) -> Sides:
     """Choose a view that holds the points, shape (K, 2), and the finite sides of the shapes."""
     xs, ys = points[:, 0].tolist(), points[:, 1].tolist()
-    for across, along in (_extent(shape) for shapes in groups for shape in shapes):
-        xs += filter(math.isfinite, across)
-        ys += filter(math.isfinite, along)
+    for shape in itertools.chain(*groups):
+        xs += filter(math.isfinite, shape.extent[:2])
+        ys += filter(math.isfinite, shape.extent[2:])
     return min(xs) - BORDER, max(xs) + BORDER, min(ys) - BORDER, max(ys) + BORDER
 
 
@@ -79,7 +65,7 @@ def scenery_of_game(game: Game, states: Floats) -> Scenery:
     obstacles = tuple(
         shape
         for shape in dict.fromkeys(itertools.chain(*avoided))
-        if _is_bounded(shape) or all(shape in shapes for shapes in avoided)
+        if shape.is_bounded or all(shape in shapes for shapes in avoided)
     )
     positions = np.vstack([states[:, entries][:, :2] for entries in game.state_slices])
     return Scenery(frame(positions, obstacles, *targets.values()), obstacles=obstacles, targets=targets)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import re
 from numbers import Real
@@ -16,14 +17,16 @@ from pydantic import (
     Field,
     PlainValidator,
     StrictBool,
+    create_model,
     model_validator,
 )
 
 from ra_envs.scenarios.toml_files import plain
-from ra_solvers import Box, Disk, HalfPlane, checks
+from ra_solvers import checks
 from ra_solvers.checks import MAX_HORIZON, MAX_MAGNITUDE, InputError
-from ra_solvers.games.game import MAX_DISKS, MAX_PLAYERS
-from ra_solvers.games.shapes import Shape
+from ra_solvers.games.game import MAX_PLAYERS
+from ra_solvers.games.players import MAX_DISKS
+from ra_solvers.games.shapes import KINDS, Shape
 
 VERSION = 1
 MODELS = ("car", "pedestrian")
@@ -127,37 +130,43 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
-class ShapeTable(Table):
-    """A disk, a box or a half-plane, told apart by their keys."""
+# Each kind of shape, with its keys. A key's type is the one that its field is annotated with.
+_KEYS: dict[Any, dict[str, Any]] = {
+    kind: {key.name: key for key in dataclasses.fields(kind)} for kind in KINDS
+}  # type: ignore[arg-type]
+_TYPES = {"float": Size, "Pair": Pair, "Interval": Interval}
 
-    center: Pair | None = None
-    radius: Size | None = None
-    x: Interval | None = None
-    y: Interval | None = None
-    point: Pair | None = None
-    normal: Pair | None = None
-    velocity: Pair = (0.0, 0.0)
+
+def _needed(kind: type[Shape]) -> list[str]:
+    return [name for name, key in _KEYS[kind].items() if key.default is dataclasses.MISSING]
+
+
+class _Shape(Table):
+    """A shape, whose kind is told by its keys."""
 
     def shape(self) -> Shape:
         """Build the shape."""
-        given = self.model_dump(exclude_none=True, warnings=False)
-        keys = given.keys() - {"velocity"}
-        if keys == {"center", "radius"}:
-            return Disk(**given)
-        if keys == {"point", "normal"}:
-            return HalfPlane(**given)
-        if keys and keys <= {"x", "y"}:
-            return Box(**given)
-        raise InputError(
-            f"found {', '.join(sorted(keys)) or 'no keys'}; expected center and radius for a disk, "
-            "x or y or both for a box, or point and normal for a half-plane"
+        given = {name: value for name, value in self if value is not None}
+        for kind, keys in _KEYS.items():
+            if given.keys() - {"velocity"} and set(_needed(kind)) <= given.keys() <= keys.keys():
+                return kind(**given)
+        choices = (
+            f"{' and '.join(_needed(k)) or ' or '.join(list(_KEYS[k])[:-1])} for a {k.__name__}"
+            for k in KINDS
         )
+        raise InputError(f"found {', '.join(given) or 'no keys'}; expected {', or '.join(choices)}")
 
     @model_validator(mode="after")
-    def _is_a_shape(self) -> ShapeTable:
+    def _is_a_shape(self) -> _Shape:
         if self.model_fields_set != {"name"}:
             self.shape()
         return self
+
+
+_FIELDS: Any = {
+    name: (_TYPES[key.type] | None, None) for keys in _KEYS.values() for name, key in keys.items()
+}
+ShapeTable: Any = create_model("ShapeTable", __base__=_Shape, **_FIELDS)
 
 
 class AreaTable(ShapeTable):

@@ -10,8 +10,9 @@ import numpy as np
 
 from ra_envs.scenarios import sampler
 from ra_envs.scenarios.sampler import Starts
-from ra_solvers import Box, Disk, Game, InputError, checks
+from ra_solvers import Game, InputError, checks
 from ra_solvers.checks import Floats
+from ra_solvers.compiled import lower_shape, records
 from ra_solvers.games.shapes import Shape
 
 MAX_SEED = 2**63 - 1
@@ -27,18 +28,13 @@ class StartRule(NamedTuple):
     avoided: Sequence[Shape] = ()
 
 
-def _zone(shape: Shape) -> tuple[Any, ...]:
-    """Write a shape as a ZONE record."""
-    if isinstance(shape, Disk):
-        return (False, *shape.center, *shape.center, shape.radius)
-    if isinstance(shape, Box):
-        return (False, shape.x[0], shape.y[0], shape.x[1], shape.y[1], 0.0)
-    return (True, *shape.point, *shape.normal, 0.0)
+def _zone(shape: Shape) -> dict[str, Any]:
+    return lower_shape(shape) | {"padding": shape.padding}
 
 
 def make_starts(game: Game, rules: Sequence[StartRule], horizons: Sequence[int]) -> tuple[Starts, Floats]:
     """Build the sampler's tables from a rule for each player, and find the nominal start."""
-    zones: list[tuple[Any, ...]] = []
+    zones: list[dict[str, Any]] = []
     rows = []
     for player, body, rule in zip(game.players, game.tables.bodies, rules, strict=True):
         aim = -1 if rule.aim is None else len(zones)
@@ -51,7 +47,7 @@ def make_starts(game: Game, rules: Sequence[StartRule], horizons: Sequence[int])
     starts = Starts(
         ranges=np.array([ends for rule in rules for ends in rule.ranges], np.float64),
         rules=np.array(rows, sampler.RULE),
-        zones=np.array(zones, sampler.ZONE),
+        zones=records(sampler.ZONE, zones),
         horizons=np.array(horizons, np.int64),
     )
     nominal = starts.ranges.mean(axis=1)

@@ -8,7 +8,6 @@ so that the processor handles several at once.
 from __future__ import annotations
 
 import itertools
-import math
 from typing import Any
 
 import numpy as np
@@ -17,19 +16,16 @@ from ra_solvers import Game
 from ra_solvers.checks import Floats
 from ra_solvers.compiled import (
     BICYCLE,
-    BOX,
     COS,
-    DISK,
     FAILURE,
     FAR,
-    NEAREST,
     PHI,
-    PLANE,
     SIN,
     TARGET,
     Columns,
     Records,
     Tables,
+    away,
     clause_depth,
     compiled,
     differentiate,
@@ -73,7 +69,7 @@ def make_hazards(game: Game) -> Records:
         if clause["stop"] - clause["first"] != 1:
             return None
         piece = tables.pieces[clause["first"]]
-        if piece["kind"] not in (DISK, BOX, PLANE):
+        if piece["kind"] < 0:
             return None
         shape = [piece[name] for name in ("kind", "sign", "reach", "x", "y", "x2", "y2", "dx", "dy")]
         return (clause["bodies"], clause["begin"], clause["end"], *shape)
@@ -115,11 +111,9 @@ def _slopes(
         p, w, east, north = int(rows[0, c]), first + c, 0.0, 0.0
         if p >= 0:
             piece = game.pieces[p]
-            if piece.kind == DISK and game.points[piece.point].body == player:  # the common case, made quick
-                east = piece.x + piece.dx * at.steps[w] - at.points[piece.point, 0, w]
-                north = piece.y + piece.dy * at.steps[w] - at.points[piece.point, 1, w]
-                scale = piece.sign / math.sqrt(east * east + north * north + NEAREST**2)
-                east, north = scale * east, scale * north
+            if piece.kind >= 0 and game.points[piece.point].body == player:  # a shape, made quick
+                east, north, _ = away(piece, at, w)
+                east, north = -piece.sign * east, -piece.sign * north
             else:
                 work[0, x] = work[0, x + 1] = 0.0
                 differentiate(game, at, w, p, work[0], work[1])

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ra_solvers.checks import Floats
-from ra_solvers.games.compiled.tables import CLAUSE, DISK, FAILURE, PIECE, POINT, Records
+from ra_solvers.games.compiled.tables import CLAUSE, FAILURE, PIECE, POINT, Records
 from ra_solvers.games.game import Game
+from ra_solvers.games.shapes import KINDS, Disk
 from ra_solvers.ilq.problem import Strategy
 from ra_solvers.solving import engine
 from ra_solvers.solving.engine import Task
@@ -119,7 +120,7 @@ class Deviations:
             np.zeros(len(step), CLAUSE),
         )
         points["body"] = np.arange(count)
-        pieces["kind"], pieces["sign"], pieces["reach"] = DISK, -1.0, slack
+        pieces["kind"], pieces["sign"], pieces["reach"] = KINDS.index(Disk), -1.0, slack
         pieces["point"], entry = len(tables.points) + body, tables.bodies["state"][body]
         pieces["x"], pieces["y"] = self.kept.states[step, entry], self.kept.states[step, entry + 1]
         fence["first"] = len(tables.pieces) + np.arange(len(step))
@@ -128,12 +129,10 @@ class Deviations:
         margins, (first, stop) = tables.margins.copy(), tables.margins[self.player, FAILURE].tolist()
         clauses = np.concatenate([tables.clauses, tables.clauses[first:stop], fence])
         margins[self.player, FAILURE] = len(tables.clauses), len(clauses)
-        fenced = object.__new__(Game)
-        vars(fenced).update(vars(self.at.game))
-        fenced.tables = tables._replace(
+        fenced = tables._replace(
             points=np.concatenate([tables.points, points]),
             pieces=np.concatenate([tables.pieces, pieces]),
             clauses=clauses,
             margins=margins,
         )
-        return fenced
+        return self.at.game.derive(lambda _: fenced)

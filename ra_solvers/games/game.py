@@ -7,8 +7,7 @@ entries) and the joint control u (m entries) list the players' bodies in order.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,73 +17,11 @@ from ra_solvers import checks
 from ra_solvers.checks import Floats, InputError
 from ra_solvers.games.compiled import evaluate
 from ra_solvers.games.compiled.margins import make_columns
-from ra_solvers.games.compiled.tables import FAILURE, TARGET
-from ra_solvers.games.lowering import NEVER, lower
-from ra_solvers.games.models import Model
-from ra_solvers.games.regions import AnyOf, Region, Where
+from ra_solvers.games.compiled.tables import FAILURE, NEVER, TARGET, Tables
+from ra_solvers.games.lowering import lower
+from ra_solvers.games.players import Handover, Player
 
 MAX_PLAYERS = 16
-MAX_DISKS = 16  # of one body
-
-
-@dataclass(frozen=True)
-class Player:
-    """A player, its body and its goal.
-
-    Args:
-        name: What regions and environments call it.
-        model: Its body's dynamics.
-        target: A region, or a margin `l(joint_state, step)` that is <= 0 inside the target.
-        failure: A region, or a margin `g(joint_state, step)` that is > 0 inside the failure set.
-        disks: How far ahead of its position the centres of its disks are, in metres.
-        radius: Of each disk, in metres.
-        adversary: Its goal opposes the others', so a solver does not wait for it to succeed.
-    """
-
-    name: str
-    model: Model
-    _: KW_ONLY
-    target: Region | Callable[..., Any]
-    failure: Region | Callable[..., Any] = field(default_factory=AnyOf)
-    disks: Sequence[float] = (0.0,)
-    radius: float = 0.0
-    adversary: bool = False
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not self.name:
-            raise InputError(f"a player's name is {self.name!r}; expected some text")
-        if not isinstance(self.model, Model):
-            raise InputError(
-                f"{self.name}'s model is {self.model!r}; expected a Bicycle, Pedestrian or Model"
-            )
-        disks = tuple(checks.finite_array(f"{self.name}'s disks", self.disks, (-1,)).tolist())
-        checks.whole_number(f"the number of {self.name}'s disks", len(disks), 1, MAX_DISKS)
-        if any(disks) and self.model.heading is None:
-            raise InputError(
-                f"{self.name} has disks ahead of it but its model has no heading; use disks=(0,)"
-            )
-        object.__setattr__(self, "disks", disks)
-        object.__setattr__(self, "radius", checks.real_number(f"{self.name}'s radius", self.radius, 0.0))
-        object.__setattr__(self, "adversary", checks.flag(f"{self.name}'s adversary", self.adversary))
-
-    @property
-    def target_region(self) -> Region:
-        """The target as a region, however it was given."""
-        return ~Where(self.target) if callable(self.target) else self.target
-
-    @property
-    def failure_region(self) -> Region:
-        """The failure set as a region, however it was given."""
-        return Where(self.failure) if callable(self.failure) else self.failure
-
-
-@dataclass(frozen=True)
-class Handover:
-    """From `step` on, the player `to` chooses the controls of the body of the player `body`."""
-
-    body: str
-    to: str
-    step: int
 
 
 class Margins(NamedTuple):
@@ -105,6 +42,8 @@ class Game:
         handovers: Controls whose owner changes over time.
         name: For messages and titles.
     """
+
+    _edits: tuple[Callable[[Tables], Tables], ...] = ()  # what `derive` has applied
 
     def __init__(
         self,
@@ -139,7 +78,7 @@ class Game:
             for player in self.players
             for entry in player.model.states
         )
-        self.tables, self.causes = lower(self)
+        self._lower()
         self.control_scale: Floats = self.tables.controls["scale"].copy()  # the control at action 1
         self.control_bound: Floats = self.tables.controls["limit"].copy()  # inf without limits
 
@@ -152,7 +91,27 @@ class Game:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Tables hold the addresses of users' functions, which mean nothing in another process.
         vars(self).update(state)
-        self.tables, self.causes = lower(self)
+        self._lower()
+
+    def _lower(self) -> None:
+        tables, self.causes = lower(self.players, self.dt, self.control_limits, self.handovers)
+        for edit in self._edits:
+            tables = edit(_frozen(tables))
+        self.tables = _frozen(tables)
+
+    def replace(self, **changes: Any) -> Game:
+        """Make a game that differs from this one's definition in the given arguments of `Game`."""
+        names = ("players", "dt", "control_limits", "handovers", "name")
+        return Game(**{name: getattr(self, name) for name in names} | changes)
+
+    def derive(self, edit: Callable[[Tables], Tables]) -> Game:
+        """Make a game whose compiled tables are `edit(tables)`, which is much quicker than `replace`.
+
+        Unpickling applies `edit` again, so it should be a module's function or a `functools.partial` of one.
+        """
+        derived = object.__new__(type(self))
+        vars(derived).update(vars(self), tables=_frozen(edit(self.tables)), _edits=(*self._edits, edit))
+        return derived
 
     def index(self, agent: str) -> int:
         """Find a player's place in the game."""
@@ -219,6 +178,12 @@ class Game:
         causes = np.zeros((len(self.players), len(trajectory)), np.int64)
         evaluate.judge(self.tables, columns, causes)
         return Margins(columns.margins[:, TARGET], columns.margins[:, FAILURE], causes)
+
+
+def _frozen(tables: Tables) -> Tables:
+    for array in tables[1:]:
+        array.flags.writeable = False
+    return tables
 
 
 def _slices(sizes: Iterable[int]) -> tuple[slice, ...]:

@@ -1,25 +1,24 @@
-"""Turns a game's players and regions into the tables that kernels read (see `kernels.tables`)."""
+"""Turns a game's players and regions into the tables that kernels read (see `compiled.tables`)."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ra_solvers.checks import InputError, real_number, whole_number
+from ra_solvers.checks import InputError, real_number, unknown, whole_number
 from ra_solvers.games import regions
 from ra_solvers.games.compiled import tables
+from ra_solvers.games.compiled.tables import NEVER, records
 from ra_solvers.games.models import Bicycle, Pedestrian
+from ra_solvers.games.players import Handover, Player
 from ra_solvers.games.regions import Region
-from ra_solvers.games.shapes import Box, Disk, HalfPlane, Shape
+from ra_solvers.games.shapes import lower_shape
 from ra_solvers.kernels.user_functions import compile_margin, compile_model
 
-if TYPE_CHECKING:
-    from ra_solvers.games.game import Game, Player
-
 MAX_PIECES = 20_000  # in a whole game
-NEVER = int(tables.FAR)
 Row = dict[str, Any]
 
 
@@ -42,10 +41,6 @@ class _Clause(NamedTuple):
             max(self.begin, other.begin),
             min(self.end, other.end),
         )
-
-
-def _records(dtype: np.dtype[Any], rows: list[Row]) -> tables.Records:
-    return np.array([tuple(row.get(name, 0) for name in dtype.names or ()) for row in rows], dtype)
 
 
 def _check_size(pieces: int) -> None:
@@ -72,27 +67,19 @@ def _intersection(parts: list[list[_Clause]]) -> list[_Clause]:
     return clauses
 
 
-def _shape_fields(shape: Shape, distance: float, dt: float) -> Row:
-    if isinstance(shape, Disk):
-        kind, first, second = tables.DISK, shape.center, (0.0, 0.0)
-        distance += shape.radius
-    elif isinstance(shape, HalfPlane):
-        kind, first, second = tables.PLANE, shape.point, shape.normal
-    elif isinstance(shape, Box):
-        kind, first, second = tables.BOX, (shape.x[0], shape.y[0]), (shape.x[1], shape.y[1])
-    else:
-        raise InputError(f"{shape!r} is not a shape; expected a Disk, Box or HalfPlane")
-    values = (*first, *second, dt * shape.velocity[0], dt * shape.velocity[1])
-    place = dict(zip(("x", "y", "x2", "y2", "dx", "dy"), values, strict=True))
-    return {"kind": kind, "reach": distance, **place}
-
-
 class _Expander:
     """Expands regions into unions of clauses, and numbers the body points that they use."""
 
-    def __init__(self, game: Game) -> None:
-        self.game = game
+    def __init__(self, players: Sequence[Player], dt: float) -> None:
+        self.players, self.dt = players, dt
+        self.states = np.cumsum([0, *(len(player.model.states) for player in players)]).tolist()  # offsets
         self.points: dict[tuple[int, float], int] = {}
+
+    def index(self, name: str) -> int:
+        names = [player.name for player in self.players]
+        if name not in names:
+            raise unknown("agent", name, names)
+        return names.index(name)
 
     def expand(self, region: Region, sign: float) -> list[_Clause]:
         """Expand the region (sign 1) or its complement (sign -1), by De Morgan's laws."""
@@ -126,31 +113,30 @@ class _Expander:
 
     def _primitive(self, region: Region) -> list[_Clause]:
         """List the one-piece clauses whose union is a primitive region."""
-        game = self.game
         if isinstance(region, regions.Where):
-            address = compile_margin(region.function, game.state_size).address
+            address = compile_margin(region.function, self.states[-1]).address
             piece = {"kind": tables.CUSTOM_MARGIN, "function": address}
             return [_Clause((piece,), cause=getattr(region.function, "__name__", "margin"))]
         if not isinstance(region, regions.Inside | regions.Near | regions.Collision | regions.Beyond):
             raise InputError(
                 f"{region!r} is not a region; wrap a shape in Inside or Near, a function in Where"
             )
-        body = game.index(region.player)
-        player, bodies, weight = game.players[body], 1 << body, 1.0
+        body = self.index(region.player)
+        player, bodies, weight = self.players[body], 1 << body, 1.0
         if isinstance(region, regions.Collision):
-            other = game.index(region.other)
+            other = self.index(region.other)
             if other == body:
                 raise InputError(f"{region.player} cannot collide with itself; name two players")
-            pair = {"kind": tables.PAIR, "reach": player.radius + game.players[other].radius}
+            pair = {"kind": tables.PAIR, "reach": player.radius + self.players[other].radius}
             pieces = [
                 {**pair, "point": self._point(body, mine), "other": self._point(other, theirs)}
                 for mine in player.disks
-                for theirs in game.players[other].disks
+                for theirs in self.players[other].disks
             ]
             bodies, cause = bodies | 1 << other, "collision"
         elif isinstance(region, regions.Beyond):
             entry = player.model.entry(region.entry)
-            bound = {"kind": tables.BOUND, "point": game.state_slices[body].start + entry}
+            bound = {"kind": tables.BOUND, "point": self.states[body] + entry}
             pieces = [
                 {**bound, "sign": sign, "reach": real_number(f"a bound on {region.entry}", limit)}
                 for sign, limit in ((-1.0, region.low), (1.0, region.high))
@@ -170,7 +156,9 @@ class _Expander:
                     player.radius if region.distance is None else real_number("distance", region.distance)
                 )
                 disks = list(player.disks)
-            shape = _shape_fields(region.shape, distance, game.dt)
+            shape = lower_shape(region.shape)
+            dx, dy = (self.dt * speed for speed in region.shape.velocity)
+            shape |= {"reach": distance + region.shape.padding, "dx": dx, "dy": dy}
             pieces, cause = [{**shape, "point": self._point(body, ahead)} for ahead in disks], "obstacle"
         return [_Clause((piece,), bodies, cause, weight) for piece in pieces]
 
@@ -199,29 +187,28 @@ def _body(player: Player, state: int, control: int) -> Row:
     return {**row, "kind": tables.CUSTOM_MODEL, "function": native.address}
 
 
-def _controls(game: Game) -> list[Row]:
-    receivers = {
-        game.index(handover.body): (game.index(handover.to), handover.step) for handover in game.handovers
-    }
+def _controls(players: Sequence[Player], limited: bool, receivers: dict[int, tuple[int, int]]) -> list[Row]:
     rows = []
-    for body, player in enumerate(game.players):
+    for body, player in enumerate(players):
         receiver, step = receivers.get(body, (body, NEVER))
         for scale in player.model.limits:
-            limit = scale if game.control_limits else math.inf
+            limit = scale if limited else math.inf
             rows.append(
                 {"body": body, "receiver": receiver, "handover": step, "limit": limit, "scale": scale}
             )
     return rows
 
 
-def lower(game: Game) -> tuple[tables.Tables, tuple[str, ...]]:
+def lower(
+    players: Sequence[Player], dt: float, limited: bool, handovers: Sequence[Handover]
+) -> tuple[tables.Tables, tuple[str, ...]]:
     """Build a game's tables, and the list of causes that its clauses index."""
-    expander = _Expander(game)
+    expander = _Expander(players, dt)
     pieces: list[Row] = []
     clauses: list[Row] = []
     margins: list[Row] = []
     causes: dict[str, int] = {}
-    for player in game.players:
+    for player in players:
         for region, sign in ((player.target_region, -1.0), (player.failure_region, 1.0)):
             first = len(clauses)
             for clause in expander.expand(region, sign):
@@ -234,15 +221,16 @@ def lower(game: Game) -> tuple[tables.Tables, tuple[str, ...]]:
                 pieces.extend(clause.pieces)
                 _check_size(len(pieces))
             margins.append({"first": first, "stop": len(clauses)})
-    slices = zip(game.players, game.state_slices, game.control_slices, strict=True)
+    controls = np.cumsum([0, *(len(player.model.controls) for player in players)]).tolist()
+    receivers = {expander.index(each.body): (expander.index(each.to), each.step) for each in handovers}
     lowered = tables.Tables(
-        dt=game.dt,
-        bodies=_records(tables.BODY, [_body(player, x.start, u.start) for player, x, u in slices]),
-        points=_records(tables.POINT, [{"body": body, "ahead": ahead} for body, ahead in expander.points]),
-        pieces=_records(tables.PIECE, pieces),
-        clauses=_records(tables.CLAUSE, clauses),
-        margins=_records(tables.MARGIN, margins).reshape(-1, 2),
-        controls=_records(tables.CONTROL, _controls(game)),
-        trust=np.array([trust for player in game.players for trust in player.model.trust]),
+        dt=dt,
+        bodies=records(tables.BODY, list(map(_body, players, expander.states, controls))),
+        points=records(tables.POINT, [{"body": body, "ahead": ahead} for body, ahead in expander.points]),
+        pieces=records(tables.PIECE, pieces),
+        clauses=records(tables.CLAUSE, clauses),
+        margins=records(tables.MARGIN, margins).reshape(-1, 2),
+        controls=records(tables.CONTROL, _controls(players, limited, receivers)),
+        trust=np.array([trust for player in players for trust in player.model.trust]),
     )
     return lowered, tuple(causes)

@@ -19,6 +19,18 @@ EXPONENTIAL = tuple(1 / math.factorial(k) for k in range(8))
 
 
 @inlined
+def larger(a: float, b: float) -> float:
+    """`max` in a form that vectorises."""
+    return a if a > b else b
+
+
+@inlined
+def smaller(a: float, b: float) -> float:
+    """`min` in a form that vectorises."""
+    return a if a < b else b
+
+
+@inlined
 def _polynomial(c: tuple[float, ...], x: float) -> float:
     """Evaluate eight coefficients by Estrin's scheme, whose products do not wait for each other."""
     square = x * x

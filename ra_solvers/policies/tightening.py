@@ -23,12 +23,12 @@ class PaddedGame(Game):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        self._ends = self.tables.clauses["end"].copy()
+        self._ends, pieces = self.tables.clauses["end"], self.tables.pieces.copy()
         if self.clearance is None:
             return
         for first, stop in self.tables.margins[:, FAILURE].tolist():
             for clause in self.tables.clauses[first:stop]:
-                own = self.tables.pieces[clause["first"] : clause["stop"]]
+                own = pieces[clause["first"] : clause["stop"]]
                 # Noise grows with speed, so a speed limit needs room in proportion to it.
                 speed = np.isin(own["point"], self.tables.bodies["speed"]) * np.abs(own["reach"])
                 of_bound = np.maximum(
@@ -37,9 +37,11 @@ class PaddedGame(Game):
                 own["reach"] += own["sign"] * np.where(
                     own["kind"] == BOUND, -of_bound, max(ROUNDING, self.clearance)
                 )
+        self.tables = self.derive(lambda tables: tables._replace(pieces=pieces)).tables
 
     def foresee(self, bodies: int, until: int) -> None:
         """Until the next call, ignore failures after a step that involve any body in a bit mask."""
-        clauses = self.tables.clauses
+        clauses = self.tables.clauses.copy()
         involved = (clauses["bodies"] > 0) & (clauses["bodies"] & bodies != 0)
         clauses["end"] = np.where(involved, np.minimum(self._ends, until), self._ends)
+        self.tables = self.derive(lambda tables: tables._replace(clauses=clauses)).tables

@@ -89,7 +89,8 @@ def depth(shape, points, time):
 @given(shapes, st.floats(0, 1))
 def test_the_pixels_of_a_shape_are_the_points_in_it(shape, time):
     canvas = Canvas(pygame.Surface((80, 80), depth=32), 1.0, SQUARE)
-    canvas.fill(geometry.outline(shape, time, SQUARE), palette.WHITE)
+    for rings in geometry.rings(geometry.area(shape, time, SQUARE)):
+        canvas.fill(geometry.joined(rings), palette.WHITE)
     centres = np.linspace(-9.875, 9.875, 80)
     depths = depth(shape, np.stack(np.meshgrid(centres, -centres), axis=-1).reshape(-1, 2), time)
     grey = to_array(canvas.surface)[..., 0].ravel()

@@ -84,7 +84,7 @@ def test_encodings_and_line_ends_change_nothing(tmp_path, mark, encoding, newlin
         ("v = [5, 8]", "v = [5, inf]", "agents.car_0.start.v: the value is inf"),
         ("px = [9, 10], ", "", "agents.pedestrian_0.start.px: this is missing"),
         ("target = { y = [52, inf] }", "", "agents.car_0.target: this is missing"),
-        ("{ y = [52, inf] }", "{ center = [0, 0] }", "agents.car_0.target.*expected center and radius"),
+        ("{ y = [52, inf] }", "{ center = [0, 0] }", "agents.car_0.target.*center and radius for a Disk"),
         ("{ y = [52, inf] }", "[6, 40]", "agents.car_0.target.*found 6; expected a table"),
         ("street = { x = [0, 8] }", "street = { center = [0, 0], radius = 9 }", "keep_in: found a disk"),
         ('"street"', '["street", "school"]', "agents.car_0.keep_in: found several boxes"),

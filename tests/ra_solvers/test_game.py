@@ -134,3 +134,24 @@ MISTAKES = [
 def test_a_mistake_is_named(mistake, message):
     with pytest.raises(InputError, match=message):
         mistake()
+
+
+def _doubled_step(tables):
+    return tables._replace(dt=2 * tables.dt)
+
+
+def test_a_changed_game_is_a_new_value():
+    game = Game([Player("walker", Pedestrian(), target=Inside("walker", Disk((5, 0), 1)))])
+    derived = game.derive(_doubled_step)
+    games = game, game.replace(dt=0.2), derived, pickle.loads(pickle.dumps(derived))
+    assert [each.rollout([0, 0], [[1, 0]])[1, 0] for each in games] == [0.1, 0.2, 0.2, 0.2]
+    with pytest.raises(ValueError, match="read-only"):
+        game.tables.pieces["reach"] = 0
+
+
+def test_a_shape_of_an_unlisted_kind_is_refused():
+    class Ellipse(Disk):
+        gap = staticmethod(lambda numbers, x, y: None)
+
+    with pytest.raises(InputError, match="is not a shape"):
+        Game([Player("walker", Pedestrian(), target=Inside("walker", Ellipse((5, 0), 1)))])

@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 
 from ra_solvers.checks import Floats
 from ra_solvers.games.compiled.dynamics import COS, DIFFERENCE, SIN
-from ra_solvers.games.compiled.tables import BOUND, BOX, CUSTOM_MARGIN, DISK, FAR, PAIR, PLANE, Tables
+from ra_solvers.games.compiled.tables import BOUND, CUSTOM_MARGIN, FAR, PAIR, Tables
+from ra_solvers.games.shapes import for_each_kind, gap_to
+from ra_solvers.kernels.elementary import larger, smaller
 from ra_solvers.kernels.foreign import call_margin
 from ra_solvers.kernels.jit import compiled, inlined
 
@@ -48,18 +50,6 @@ def make_columns(game: Tables, count: int) -> Columns:
 
 
 @inlined
-def larger(a: float, b: float) -> float:
-    """`max` in a form that vectorises."""
-    return a if a > b else b
-
-
-@inlined
-def smaller(a: float, b: float) -> float:
-    """`min` in a form that vectorises."""
-    return a if a < b else b
-
-
-@inlined
 def _locate_points(game: Tables, at: Columns, count: int) -> None:
     for p in range(len(game.points)):
         body, ahead = game.points[p].body, game.points[p].ahead
@@ -69,40 +59,40 @@ def _locate_points(game: Tables, at: Columns, count: int) -> None:
             at.points[p, 1, c] = at.states[c, entry + 1] + ahead * at.trig[c, body, SIN]
 
 
+@for_each_kind
+def _measure_shape(gap: Any) -> Any:
+    """Give each kind of shape a loop of its own, which can then be vectorised."""
+
+    def fill(piece: Any, at: Columns, count: int, depth: Floats) -> None:
+        numbers, xs, ys = (
+            (piece.x, piece.y, piece.x2, piece.y2),
+            at.points[piece.point, 0],
+            at.points[piece.point, 1],
+        )
+        sign, reach, dx, dy, steps = piece.sign, piece.reach, piece.dx, piece.dy, at.steps
+        for c in range(count):
+            depth[c] = sign * (reach - gap(numbers, xs[c] - dx * steps[c], ys[c] - dy * steps[c]).distance)
+
+    return inlined(fill)
+
+
 @inlined
 def _measure_piece(piece: Any, at: Columns, count: int, depth: Floats) -> None:
-    kind, sign, reach, steps = piece.kind, piece.sign, piece.reach, at.steps
+    kind, sign, reach, point = piece.kind, piece.sign, piece.reach, piece.point
     if kind == BOUND:
-        entry = piece.point
         for c in range(count):
-            depth[c] = sign * (at.states[c, entry] - reach)
-        return
-    if kind == CUSTOM_MARGIN:
+            depth[c] = sign * (at.states[c, point] - reach)
+    elif kind == CUSTOM_MARGIN:
         for c in range(count):
-            value = sign * (call_margin(piece.function, at.states[c], steps[c]) + reach)
+            value = sign * (call_margin(piece.function, at.states[c], at.steps[c]) + reach)
             depth[c] = FAR if math.isnan(value) else larger(-FAR, smaller(value, FAR))  # NaN is never safe
-        return
-    xs, ys = at.points[piece.point, 0], at.points[piece.point, 1]
-    x, y, x2, y2, dx, dy = piece.x, piece.y, piece.x2, piece.y2, piece.dx, piece.dy
-    if kind == PAIR:
-        other_xs, other_ys = at.points[piece.other, 0], at.points[piece.other, 1]
+    elif kind == PAIR:
+        mine, theirs = at.points[point], at.points[piece.other]
         for c in range(count):
-            east, north = xs[c] - other_xs[c], ys[c] - other_ys[c]
+            east, north = mine[0, c] - theirs[0, c], mine[1, c] - theirs[1, c]
             depth[c] = sign * (reach - math.sqrt(east * east + north * north))
-    elif kind == DISK:
-        for c in range(count):
-            east, north = xs[c] - dx * steps[c] - x, ys[c] - dy * steps[c] - y
-            depth[c] = sign * (reach - math.sqrt(east * east + north * north))
-    elif kind == PLANE:
-        for c in range(count):
-            depth[c] = sign * (reach + (xs[c] - dx * steps[c] - x) * x2 + (ys[c] - dy * steps[c] - y) * y2)
     else:
-        for c in range(count):
-            px, py = xs[c] - dx * steps[c], ys[c] - dy * steps[c]
-            gap_x, gap_y = larger(x - px, px - x2), larger(y - py, py - y2)
-            out_x, out_y = larger(gap_x, 0.0), larger(gap_y, 0.0)
-            distance = math.sqrt(out_x * out_x + out_y * out_y) + smaller(larger(gap_x, gap_y), 0.0)
-            depth[c] = sign * (reach - distance)
+        _measure_shape(kind, piece, at, count, depth)
 
 
 @inlined
@@ -176,23 +166,16 @@ def worst_clause(game: Tables, at: Columns, column: int, player: int, side: int)
 
 
 @inlined
-def _away(piece: Any, at: Columns, column: int) -> tuple[float, float, float]:
+def away(piece: Any, at: Columns, column: int) -> tuple[float, float, float]:
     """Return the gradient of a piece's distance in its point, and the distance's curvature across it."""
-    px = at.points[piece.point, 0, column] - piece.dx * at.steps[column]
-    py = at.points[piece.point, 1, column] - piece.dy * at.steps[column]
-    if piece.kind == PLANE:
-        return -piece.x2, -piece.y2, 0.0
-    if piece.kind == BOX:
-        gap_x, gap_y = larger(piece.x - px, px - piece.x2), larger(piece.y - py, py - piece.y2)
-        side_x = 1.0 if px - piece.x2 > piece.x - px else -1.0
-        side_y = 1.0 if py - piece.y2 > piece.y - py else -1.0
-        if gap_x <= 0.0 or gap_y <= 0.0:
-            return (side_x, 0.0, 0.0) if gap_x > gap_y else (0.0, side_y, 0.0)
-        east, north = side_x * gap_x, side_y * gap_y
-    elif piece.kind == PAIR:
-        east, north = px - at.points[piece.other, 0, column], py - at.points[piece.other, 1, column]
+    x = at.points[piece.point, 0, column] - piece.dx * at.steps[column]
+    y = at.points[piece.point, 1, column] - piece.dy * at.steps[column]
+    if piece.kind == PAIR:
+        east, north = x - at.points[piece.other, 0, column], y - at.points[piece.other, 1, column]
     else:
-        east, north = px - piece.x, py - piece.y
+        _, east, north, curved = gap_to(piece.kind, (piece.x, piece.y, piece.x2, piece.y2), x, y)
+        if not curved:
+            return east, north, 0.0
     distance = math.sqrt(east * east + north * north)
     if distance < NEAREST:
         return 1.0, 0.0, 0.0
@@ -233,7 +216,7 @@ def differentiate(game: Tables, at: Columns, column: int, p: int, gradient: Floa
             if above != below:  # two equal infinities are a flat margin
                 gradient[entry] += sign * (above - below) / (2 * DIFFERENCE)
         return 0.0
-    east, north, bend = _away(piece, at, column)
+    east, north, bend = away(piece, at, column)
     curvature = bend if sign < 0.0 else 0.0
     for end in range(2 if piece.kind == PAIR else 1):
         point, turn = (piece.point, 1.0) if end == 0 else (piece.other, -1.0)

@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 Records = NDArray[Any]
 
 FAR = 1e9  # stands for infinity in margins and steps, so that differences stay finite
+NEVER = int(FAR)  # as a step
 
 TARGET, FAILURE = 0, 1  # the two margins of a player
 BICYCLE, PEDESTRIAN, CUSTOM_MODEL = 0, 1, 2  # kinds of body
-DISK, BOX, PLANE, PAIR, BOUND, CUSTOM_MARGIN = 0, 1, 2, 3, 4, 5  # kinds of piece
+PAIR, BOUND, CUSTOM_MARGIN = -1, -2, -3  # kinds of piece; those from 0 up are the shapes of `shapes.KINDS`
 
 
 def record(integers: str, floats: str = "") -> np.dtype[Any]:
@@ -31,8 +32,7 @@ BODY = record("kind state states control controls heading speed function adversa
 # A point of a body, `ahead` of its position along its heading.
 POINT = record("body", "ahead")
 # depth = sign * (reach - distance from `point` to the shape, or to the point `other`). A BOUND has
-# depth = sign * (state[point] - reach). (x, y) is a disk's or box's low corner or a point on a plane, and
-# (x2, y2) is a box's high corner or a plane's normal. The shape moves (dx, dy) each step.
+# depth = sign * (state[point] - reach). The shape's `numbers` are x, y, x2, y2, and it moves (dx, dy) a step.
 PIECE = record("kind point other function", "sign reach x y x2 y2 dx dy")
 # Pieces first..stop-1, in force at steps begin..end unless all of `bodies` (a bit mask) have stopped.
 CLAUSE = record("first stop begin end bodies cause", "weight")
@@ -40,6 +40,11 @@ CLAUSE = record("first stop begin end bodies cause", "weight")
 MARGIN = record("first stop")
 # `body`'s player chooses the control until step `handover`, and `receiver` from then on.
 CONTROL = record("body receiver handover", "limit scale")
+
+
+def records(dtype: np.dtype[Any], rows: list[dict[str, Any]]) -> Records:
+    """Make a table from rows of named fields. Those left out are 0."""
+    return np.array([tuple(row.get(name, 0) for name in dtype.names or ()) for row in rows], dtype)
 
 
 class Tables(NamedTuple):

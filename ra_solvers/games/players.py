@@ -1,0 +1,74 @@
+"""The players of a game."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from ra_solvers import checks
+from ra_solvers.checks import InputError
+from ra_solvers.games.models import Model
+from ra_solvers.games.regions import AnyOf, Region, Where
+
+MAX_DISKS = 16  # of one body
+
+
+@dataclass(frozen=True)
+class Player:
+    """A player, its body and its goal.
+
+    Args:
+        name: What regions and environments call it.
+        model: Its body's dynamics.
+        target: A region, or a margin `l(joint_state, step)` that is <= 0 inside the target.
+        failure: A region, or a margin `g(joint_state, step)` that is > 0 inside the failure set.
+        disks: How far ahead of its position the centres of its disks are, in metres.
+        radius: Of each disk, in metres.
+        adversary: Its goal opposes the others', so a solver does not wait for it to succeed.
+    """
+
+    name: str
+    model: Model
+    _: KW_ONLY
+    target: Region | Callable[..., Any]
+    failure: Region | Callable[..., Any] = field(default_factory=AnyOf)
+    disks: Sequence[float] = (0.0,)
+    radius: float = 0.0
+    adversary: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name:
+            raise InputError(f"a player's name is {self.name!r}; expected some text")
+        if not isinstance(self.model, Model):
+            raise InputError(
+                f"{self.name}'s model is {self.model!r}; expected a Bicycle, Pedestrian or Model"
+            )
+        disks = tuple(checks.finite_array(f"{self.name}'s disks", self.disks, (-1,)).tolist())
+        checks.whole_number(f"the number of {self.name}'s disks", len(disks), 1, MAX_DISKS)
+        if any(disks) and self.model.heading is None:
+            raise InputError(
+                f"{self.name} has disks ahead of it but its model has no heading; use disks=(0,)"
+            )
+        object.__setattr__(self, "disks", disks)
+        object.__setattr__(self, "radius", checks.real_number(f"{self.name}'s radius", self.radius, 0.0))
+        object.__setattr__(self, "adversary", checks.flag(f"{self.name}'s adversary", self.adversary))
+
+    @property
+    def target_region(self) -> Region:
+        """The target as a region, however it was given."""
+        return ~Where(self.target) if callable(self.target) else self.target
+
+    @property
+    def failure_region(self) -> Region:
+        """The failure set as a region, however it was given."""
+        return Where(self.failure) if callable(self.failure) else self.failure
+
+
+@dataclass(frozen=True)
+class Handover:
+    """From `step` on, the player `to` chooses the controls of the body of the player `body`."""
+
+    body: str
+    to: str
+    step: int
