@@ -13,6 +13,7 @@ ALIASES = {
     "ra_solvers.backup": "ra_solvers.policies.backup",
     "ra_solvers.dynamics": "ra_solvers.games.models",
     "ra_solvers.game": "ra_solvers.games.game",
+    "ra_solvers.ilq.data": "ra_solvers.ilq.problem",
     "ra_solvers.kernels.margins": "ra_solvers.games.compiled.margins",
     "ra_solvers.mpc": "ra_solvers.policies.mpc",
     "ra_solvers.observation": "ra_solvers.games.situation",
