@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet --no-compile --constraint constraints.txt
 
-.PHONY: results run test test-slow lint bench
+.PHONY: run test test-slow lint bench results docs
 
 run: $(VENV)/.installed
 	$(BIN)/reach-avoid compare $(ARGS)
@@ -29,6 +29,9 @@ bench: $(VENV)/.installed-dev
 results: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.results $(ARGS)
 
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build --strict $(ARGS)
+
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or newer is needed; name one, as in: make run PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
@@ -41,4 +44,8 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into $(VENV), with PyTorch and the development tools."
 	$(INSTALL) --editable ".[dev]"
+	@touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-docs: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable ".[docs]"
 	@touch $@ $(VENV)/.installed

@@ -9,17 +9,13 @@ from __future__ import annotations
 import argparse
 import math
 import multiprocessing
-import shutil
 import sys
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
-from benchmarks.results import cases, pages
+from benchmarks.results import cases, pages, single_plans
 from benchmarks.results.tables import PARTS
-from evaluation.experiments.paper import parts as paper_parts
 from ra_solvers.solving.solver import count_cores
-
-PAPER = "paper"  # the part that runs `reach-avoid reproduce`
 
 
 def tables(stored: dict[str, cases.Numbers]) -> dict[str, str]:
@@ -61,19 +57,8 @@ def measure(root: Path, todo: list[cases.Case], workers: int) -> int:
     return broken
 
 
-def reproduce(root: Path, scale: float, workers: int) -> None:
-    """Run `reach-avoid reproduce`, and give its tables and pictures to the manual."""
-    folder = Path("results", "paper")
-    folder.mkdir(parents=True, exist_ok=True)
-    for part in paper_parts.PARTS.values():
-        part(paper_parts.Run(folder, math.ceil(scale * 1000), 0, workers))
-    pages.write(root, {f"paper-{path.stem}": path.read_text("utf-8") for path in folder.glob("*.md")})
-    for picture in folder.glob("*.png"):
-        shutil.copy(picture, root / "docs" / "images" / "paper")
-
-
 def main(arguments: list[str] | None = None) -> int:
-    names = [*PARTS, PAPER]
+    names = [*PARTS, *single_plans.PARTS]
     parser = argparse.ArgumentParser("python -m benchmarks.results", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(names)}; by default all")
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies every sample")
@@ -89,10 +74,11 @@ def main(arguments: list[str] | None = None) -> int:
     if not (options.root / "docs").is_dir():
         parser.error(f"--root is {options.root}, which has no folder docs")
     parts = options.parts or names
-    todo = wanted([part for part in parts if part != PAPER], options.scale)
+    todo = wanted([part for part in parts if part in PARTS], options.scale)
     broken = measure(options.root, todo, options.workers)
-    if PAPER in parts:
-        reproduce(options.root, options.scale, options.workers)
+    for part in parts:
+        if part in single_plans.PARTS:
+            single_plans.PARTS[part](options.root, options.scale, options.workers)
     return int(broken > 0)
 
 
