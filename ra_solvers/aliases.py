@@ -11,6 +11,7 @@ from typing import Any
 # Where each released module is now. An entry "module:name" says that one of its names went elsewhere.
 ALIASES = {
     "ra_solvers.backup": "ra_solvers.policies.backup",
+    "ra_solvers.backup:Backup": "ra_solvers.aliases:Discarded",
     "ra_solvers.dynamics": "ra_solvers.games.models",
     "ra_solvers.game": "ra_solvers.games.game",
     "ra_solvers.ilq.data": "ra_solvers.ilq.problem",
@@ -18,6 +19,7 @@ ALIASES = {
     "ra_solvers.mpc": "ra_solvers.policies.mpc",
     "ra_solvers.observation": "ra_solvers.games.situation",
     "ra_solvers.padding": "ra_solvers.policies.tightening",
+    "ra_solvers.padding:PaddedGame": "ra_solvers.aliases:Discarded",
     "ra_solvers.plan": "ra_solvers.solving.plan",
     "ra_solvers.regions": "ra_solvers.games.regions",
     "ra_solvers.replanning": "ra_solvers.policies.replanning",

@@ -1,7 +1,7 @@
 """The safety filter during one episode: a plan that stays safe, and the test of an action against it.
 
 The plan is TC's for the agent with its target removed, so it minimises J_t = max(g_t, J_{t+1}). It is
-sought in a game whose failure sets are padded, so that rounding and mild noise do not break it.
+sought in a game whose failure sets are enlarged, so that rounding and mild noise do not break it.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from ra_solvers.games.game import Game
 from ra_solvers.games.situation import Situation
 from ra_solvers.ilq.problem import Strategy
 from ra_solvers.policies.prediction import infer_control
-from ra_solvers.policies.tightening import ROUNDING, PaddedGame
+from ra_solvers.policies.tightening import ROUNDING, limit_lookahead
 from ra_solvers.solving import engine, presets
 from ra_solvers.solving.engine import Task
 from ra_solvers.solving.plan import Plan
@@ -41,9 +41,9 @@ class Backup:
         lookahead: Steps for which others, who are only predicted, are kept clear of.
     """
 
-    def __init__(self, exact: PaddedGame, padded: PaddedGame, player: int, lookahead: int) -> None:
-        self.exact, self.padded, self.player, self.lookahead = exact, padded, player, lookahead
-        game = exact
+    def __init__(self, game: Game, tightened: Game, player: int, lookahead: int) -> None:
+        self.exact, self.tightened = self._games = game, tightened
+        self.player, self.lookahead = player, lookahead
         self.intervened = False  # at the last step
         self.interventions = 0
         self.iterations = 0  # of the last step
@@ -64,7 +64,7 @@ class Backup:
         """The last action and its continuation, judged by the exact margins."""
         if self._last is None or self._strategy is None:
             return None
-        self._foresee(self._last, self.lookahead)
+        self._look_ahead(self._last, self.lookahead)
         return self._follow(self._last, self._strategy)
 
     def continues(self, now: Situation) -> bool:
@@ -83,7 +83,7 @@ class Backup:
         control = given.controls[0] - given.gains[0] @ (now.state - given.states[0])
         control[chosen] = (action * scale)[mine]
         control = np.clip(control, -game.control_bound, game.control_bound)
-        self._foresee(now, self.lookahead)
+        self._look_ahead(now, self.lookahead)
         self._strategy = self._continuation(now, control, given)
         if self._strategy is not None:
             return action
@@ -119,26 +119,22 @@ class Backup:
         if not np.isfinite(state).all():
             return None
         then = now._replace(state=state, step=now.step + 1, steps_left=len(given.controls) - 1)
-        if (
-            self.padded.margins(state[None], step=then.step, stopped=now.stopped).failure[self.player, 0]
-            > 0.0
-        ):
+        margins = self.tightened.margins(state[None], step=then.step, stopped=now.stopped)
+        if margins.failure[self.player, 0] > 0.0:
             return None
         rest = Strategy(*(rows[1:] for rows in given))
         if then.steps_left:
-            plan = self._solve(self.padded, then, rest)
+            plan = self._solve(self.tightened, then, rest)
             if not plan.safe[self.player]:
                 return None
             rest = Strategy(plan.states[:-1], plan.controls, plan.gains)
         first = now.state, control, np.zeros_like(given.gains[0])
         return Strategy(*(np.concatenate([row[None], rows]) for row, rows in zip(first, rest, strict=True)))
 
-    def _foresee(self, now: Situation, steps: int) -> bool:
+    def _look_ahead(self, now: Situation, steps: int) -> bool:
         """Look so many steps ahead for the bodies that are only predicted; tell whether there are any."""
         predicted = self._predicted(now) & ~self.exact.mask(now.stopped)
-        if len(self.exact.players) > 1:
-            for game in (self.exact, self.padded):
-                game.foresee(predicted, now.step + steps)
+        self.exact, self.tightened = (limit_lookahead(g, predicted, now.step + steps) for g in self._games)
         return bool(predicted)
 
     def _predicted(self, now: Situation) -> int:
@@ -148,12 +144,12 @@ class Backup:
     def _safest(self, now: Situation, given: Strategy, first: bool) -> Plan:
         """Keep the last plan while it has its clearance. Otherwise take the one that stays safe longest.
 
-        Foresight of others is given up before the horizon is: they may yet swerve, and a wall will not.
+        The lookahead for others is given up before the horizon is: they may yet swerve, and a wall will not.
         """
         lookahead = self.lookahead
         while True:
-            avoids_others = self._foresee(now, lookahead) and lookahead > 0
-            best = self._solve(self.padded, now, given)
+            avoids_others = self._look_ahead(now, lookahead) and lookahead > 0
+            best = self._solve(self.tightened, now, given)
             if best.safe[self.player]:
                 return best
             safety = self._safety(now, best)
@@ -180,7 +176,7 @@ class Backup:
                 yield self._solve(self.exact, now, given, _THOROUGH, to_target=True)
         steps = 0 if avoids_others else len(given.controls)
         while steps := steps // 2:
-            yield self._solve(self.padded, now._replace(steps_left=steps), given)
+            yield self._solve(self.tightened, now._replace(steps_left=steps), given)
 
     def _safety(self, now: Situation, plan: Plan) -> tuple[int, float]:
         """Count the steps for which a plan is safe by the exact margins, and give its least clearance."""

@@ -12,7 +12,7 @@ from ra_solvers.checks import MAX_HORIZON
 from ra_solvers.games.situation import read_batch
 from ra_solvers.policies.backup import Backup
 from ra_solvers.policies.protocol import Adapter, find_role
-from ra_solvers.policies.tightening import PaddedGame
+from ra_solvers.policies.tightening import tighten
 from ra_solvers.solving.plan import Plan
 from ra_solvers.solving.settings import MAX_CLEARANCE
 
@@ -46,8 +46,7 @@ class SafetyFilter:
     ) -> None:
         self.game, self.agent = find_role(env, agent)
         self.policy = policy
-        self._padded = PaddedGame(self.game, checks.real_number("clearance", clearance, 0.0, MAX_CLEARANCE))
-        self._exact = PaddedGame(self.game, None)
+        self._tightened = tighten(self.game, checks.real_number("clearance", clearance, 0.0, MAX_CLEARANCE))
         steps = checks.positive_number("lookahead", lookahead) / self.game.dt
         self._lookahead = max(1, round(min(steps, MAX_HORIZON)))
         self._size = len(self.game.action_controls(self.agent))
@@ -58,6 +57,11 @@ class SafetyFilter:
         vars(self).update(state)
         if "policy" in state:  # as 6182b26 kept it
             self.policy = vars(self).pop("policy")
+            self._tightened = tighten(self.game, vars(self).pop("_padded").clearance)
+            kept = ("_last", "_strategy", "intervened", "interventions")
+            self._episodes = [self._new_episode() for _ in self._episodes]
+            for new, old in zip(self._episodes, state["_episodes"], strict=True):
+                vars(new).update({name: getattr(old, name) for name in kept})
 
     @property
     def policy(self) -> Any:
@@ -130,4 +134,4 @@ class SafetyFilter:
         return actions if batched else actions[0], state
 
     def _new_episode(self) -> Backup:
-        return Backup(self._exact, self._padded, self.game.index(self.agent), self._lookahead)
+        return Backup(self.game, self._tightened, self.game.index(self.agent), self._lookahead)

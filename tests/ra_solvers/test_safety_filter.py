@@ -15,7 +15,7 @@ from ra_envs import SafetyFilterWrapper
 from ra_envs.drivers import RandomPolicy
 from ra_solvers import Game, InputError, Inside, MPCPolicy, Pedestrian, Player, SafetyFilter, solve
 from ra_solvers.games.shapes import Disk
-from ra_solvers.policies.tightening import ROUNDING, PaddedGame
+from ra_solvers.policies.tightening import ROUNDING, tighten
 from tests.ra_solvers import games
 
 FIELD = "ra_envs/ObstacleField-v0"
@@ -171,7 +171,7 @@ def cliff(state, step):
     return state[0] - 3.3
 
 
-def test_a_margin_that_a_user_wrote_is_padded_too():
+def test_a_margin_that_a_user_wrote_is_tightened_too():
     walker = Player("walker", Pedestrian(), target=Inside("walker", Disk((9.0, 0.0), 1.0)), failure=cliff)
     env = gymnasium.make("ra_envs/Scenario-v0", scenario=Game([walker]), start=[0.0, 0.0], horizon=30)
     trace = play(env, SafetyFilter(lambda _: [1.0, 0.0], env, clearance=0.5), seed=0)
@@ -179,11 +179,11 @@ def test_a_margin_that_a_user_wrote_is_padded_too():
 
 
 @given(games.regions, games.regions, games.seeds)
-def test_padding_only_enlarges_failure_sets(target, failure, seed):
+def test_tightening_only_enlarges_failure_sets(target, failure, seed):
     game, states = games.with_regions(target, failure), games.random_states(seed, 9)
-    exact, padded = game.margins(states), pickle.loads(pickle.dumps(PaddedGame(game, 0.5))).margins(states)
-    np.testing.assert_array_equal(padded.target, exact.target)
-    added = (padded.failure - exact.failure)[np.abs(exact.failure) < 1e6]
+    exact, tightened = game.margins(states), pickle.loads(pickle.dumps(tighten(game, 0.5))).margins(states)
+    np.testing.assert_array_equal(tightened.target, exact.target)
+    added = (tightened.failure - exact.failure)[np.abs(exact.failure) < 1e6]
     assert np.all((added >= ROUNDING) & (added <= 0.5 + 1e-9))
 
 
