@@ -51,6 +51,8 @@ nav:
       - paper.md
       - performance.md
   - Reference:
+      - architecture.md
+      - Contributing: repository/CONTRIBUTING.md
       - api/ra_solvers.md
       - api/ra_envs.md
       - api/evaluation.md
