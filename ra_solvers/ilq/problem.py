@@ -21,7 +21,7 @@ from ra_solvers.kernels.simd import aligned_zeros
 TASK = record("row horizon step stopped fixed avoiding awaited")
 # The settings of one run of Algorithm 1; `solving.presets.Attempt` explains the fields.
 ATTEMPT = record(
-    "guess iterations patience as_printed avoids_after_arrival",
+    "guess iterations patience as_printed avoids_after_arrival open_loop",
     "temperature cooling coldest radius shrink damping state_damping overshoot effort earliest",
 )
 # How a margin enters the cost-to-go at one step: Z <- keep * Z + the quadratic of its clauses, each weighted
@@ -67,6 +67,9 @@ class Work(NamedTuple):
 def make_work(game: Tables, capacity: int) -> Work:
     """Allocate the arrays for horizons under `capacity`."""
     players, n, m = len(game.bodies), len(game.trust), len(game.controls)
+    stage = make_stage(players, n, m)
+    for state, states, control, controls in game.bodies[["state", "states", "control", "controls"]].tolist():
+        stage.spans[state:][:states] = stage.spans[n + 1 + control :][:controls] = state, state + states
     return Work(
         at=make_columns(game, capacity),
         controls=np.zeros((capacity, m)),
@@ -75,7 +78,7 @@ def make_work(game: Tables, capacity: int) -> Work:
         weights=np.zeros((len(game.clauses), capacity)),
         totals=np.zeros((2, capacity)),
         critical=np.zeros((players, capacity, 2), CRITICAL),
-        stage=make_stage(players, n, m),
+        stage=stage,
         laws=aligned_zeros(capacity, n + 1 + m, n + 1),
         previous=np.zeros((capacity, n + m)),
         vectors=aligned_zeros(3, n + 1),

@@ -27,16 +27,24 @@ def _sharpness(attempt: Any) -> float:
 
 
 @inlined
-def _add_outer(Z: Floats, factor: float, vectors: Floats, which: int) -> None:
+def _add_outer(Z: Floats, rows: range, factor: float, vectors: Floats, which: int) -> None:
     """Z += factor * v v', skipping the many rows where v is zero."""
-    for row in range(len(Z)):
+    for row in rows:
         if entry(vectors, which, row) != 0.0:
             add_row(Z, row, factor * entry(vectors, which, row), vectors, which)
 
 
 @inlined
 def _add_clause(
-    game: Tables, attempt: Any, clearance: float, work: Work, t: int, Z: Floats, k: int, share: float
+    game: Tables,
+    attempt: Any,
+    clearance: float,
+    work: Work,
+    t: int,
+    Z: Floats,
+    rows: range,
+    k: int,
+    share: float,
 ) -> None:
     """Add a clause's curvature to Z and its gradient to the MEAN, both multiplied by `share`."""
     vectors, clause = work.vectors, game.clauses[k]
@@ -55,28 +63,31 @@ def _add_clause(
     clear_row(vectors, GRADIENT)
     clear_row(vectors, ACROSS)
     curvature = differentiate(game, work.at, t, p, vectors[GRADIENT], vectors[ACROSS])
-    _add_outer(Z, along, vectors, GRADIENT)
+    _add_outer(Z, rows, along, vectors, GRADIENT)
     if curvature > 0.0:
-        _add_outer(Z, share * weight * curvature, vectors, ACROSS)
+        _add_outer(Z, rows, share * weight * curvature, vectors, ACROSS)
     add_row(vectors, MEAN, share * weight, vectors, GRADIENT)
 
 
 @inlined
 def reset_cost_to_go(
-    game: Tables, attempt: Any, clearance: float, work: Work, t: int, player: int, side: int
+    game: Tables, attempt: Any, clearance: float, work: Work, t: int, player: int, side: int, rows: range
 ) -> None:
-    """Replace a player's cost-to-go by the quadratic of one of its margins at step t, or blend the two."""
+    """Replace a player's cost-to-go by the quadratic of one of its margins at step t, or blend the two.
+
+    Only the given rows are kept up to date.
+    """
     Z, vectors, critical = work.stage.Z[player], work.vectors, work.critical[player, t, side]
     n, keep, sharpness = len(Z), critical.keep, _sharpness(attempt)
     clear_row(vectors, MEAN)
-    for row in range(n):
+    for row in rows:
         if keep > 0.0:
             vectors[MEAN, row] = keep * entry(Z, row, n)
             set_row(Z, row, keep, Z, row)
         else:
             clear_row(Z, row)
     if keep > 0.0:
-        _add_outer(Z, sharpness / keep, vectors, MEAN)
+        _add_outer(Z, rows, sharpness / keep, vectors, MEAN)
     first, stop = game.margins[player, side].first, game.margins[player, side].stop
     if sharpness == 0.0:  # only the clause that sets the margin
         first = worst_clause(game, work.at, t, player, side)
@@ -84,10 +95,10 @@ def reset_cost_to_go(
     for k in range(first, stop):
         share = critical.share * entry(work.weights, k, t) if sharpness > 0.0 else 1.0
         if share > LEAST_SHARE:
-            _add_clause(game, attempt, clearance, work, t, Z, k, share)
+            _add_clause(game, attempt, clearance, work, t, Z, rows, k, share)
     if sharpness > 0.0:
-        _add_outer(Z, -sharpness, vectors, MEAN)
-    for row in range(n):
+        _add_outer(Z, rows, -sharpness, vectors, MEAN)
+    for row in rows:
         Z[row, row] += (1.0 - keep) * attempt.state_damping
         Z[row, n] = entry(vectors, MEAN, row)
     speed = game.bodies[player].speed

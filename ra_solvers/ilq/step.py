@@ -12,7 +12,7 @@ from ra_solvers.games.compiled.tables import FAR, Tables
 from ra_solvers.ilq.problem import Problem, Strategy, Work
 from ra_solvers.ilq.unrolling import for_one_car_too
 from ra_solvers.kernels.jit import compiled, inlined
-from ra_solvers.kernels.simd import entry
+from ra_solvers.kernels.simd import add_dot, entry
 
 HALVINGS = 5
 SLACK = 0.9  # share of the trust region aimed for, leaving room for what the linear prediction misses
@@ -95,8 +95,7 @@ def _try_step(game: Tables, problem: Problem, work: Work, size: float, radius: f
                 u = follow(given, states, t, j)
             else:
                 u = entry(previous, t, n + j) - size * entry(law, n + 1 + j, n)
-                for k in range(n):
-                    u -= entry(law, n + 1 + j, k) * entry(deviation, 0, k)
+                u = -add_dot(-u, law, n + 1 + j, deviation, 0, n)
             work.controls[t, j] = u
         inside = _apply(game, task, work, t)
         for k in range(n):
@@ -116,10 +115,7 @@ def _predict(game: Tables, task: Any, work: Work) -> float:
     for t in range(task.horizon):
         law, now = work.laws[t], t & 1
         for row in range(n):
-            total = entry(law, row, n)
-            for k in range(n):
-                total += entry(law, row, k) * entry(deviations, now, k)
-            deviations[1 - now, row] = total
+            total = deviations[1 - now, row] = add_dot(entry(law, row, n), law, row, deviations, now, n)
             deviations[2, row] = larger(entry(deviations, 2, row), abs(total))
     for k in range(n):
         used = larger(used, deviations[2, k] / game.trust[k])

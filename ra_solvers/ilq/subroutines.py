@@ -53,6 +53,7 @@ def solve_lq_game(game: Tables, work: Work, problem: Problem, attempt: Any) -> N
     point is zero, so to reset it there is to add to it.
     """
     task, stage, at = problem.task, work.stage, work.at
+    open_loop = attempt.open_loop and len(game.bodies) > 1 and _each_steers_itself(game)
     lq_game.begin(stage)
     for t in range(task.horizon, -1, -1):
         if t < task.horizon:
@@ -62,12 +63,25 @@ def solve_lq_game(game: Tables, work: Work, problem: Problem, attempt: Any) -> N
         for player in range(len(game.bodies)):
             if task.fixed >> player & 1 or t == 0:
                 continue
-            critical = work.critical[player, t]
+            critical, body = work.critical[player, t], game.bodies[player]
+            first, stop = (body.state, body.state + body.states) if open_loop else (0, len(game.trust))
             if t < task.horizon and critical[0].keep * critical[1].keep > 0.0:
-                lq_game.propagate(stage, work.laws[t], player)
+                if open_loop:
+                    lq_game.propagate_open_loop(stage, work.laws[t], player, first, stop)
+                else:
+                    lq_game.propagate(stage, work.laws[t], player)
             for side in range(2):  # the target first, since the failure margin is the outer term of J_t
                 if critical[side].keep < 1.0:
-                    reset_cost_to_go(game, attempt, clearance_at(problem.clearance, t), work, t, player, side)
+                    clearance = clearance_at(problem.clearance, t)
+                    reset_cost_to_go(game, attempt, clearance, work, t, player, side, range(first, stop))
+
+
+@inlined
+def _each_steers_itself(game: Tables) -> bool:
+    handovers = 0
+    for j in range(len(game.controls)):
+        handovers += game.controls[j].receiver != game.controls[j].body
+    return handovers == 0
 
 
 @inlined

@@ -6,10 +6,12 @@ cannot allocate or return arrays: the caller passes work arrays in.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import sys
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -35,6 +37,29 @@ def inlined(function: Function) -> Function:
     """Let kernels call this function at no cost, for what runs at every step."""
     make_callable(function, _OPTIONS | {"forceinline": True})
     return function
+
+
+@contextlib.contextmanager
+def _progress(message: str) -> Iterator[None]:
+    """Say that a compilation is under way, since it looks like a hang. In a terminal, count its seconds."""
+    done, live = threading.Event(), sys.stderr is not None and sys.stderr.isatty()
+    print(message, end="" if live else "\n", file=sys.stderr, flush=True)
+
+    def count() -> None:
+        began = time.monotonic()
+        while not done.wait(1.0):
+            print(f"\r{message} {time.monotonic() - began:.0f} s", end="", file=sys.stderr, flush=True)
+        print(file=sys.stderr)
+
+    counter = threading.Thread(target=count, daemon=True)
+    if live:
+        counter.start()
+    try:
+        yield
+    finally:
+        done.set()
+        if live:
+            counter.join()
 
 
 class Kernel:
@@ -67,9 +92,9 @@ class Kernel:
         with cache.exclusively(path):
             if result := cache.read(path):
                 return result
-            print(f"Compiling {self.what}; this happens once.", file=sys.stderr, flush=True)
             self._dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(self.function)
-            self._dispatcher.compile(signature)
+            with _progress(f"Compiling {self.what}; this happens once."):
+                self._dispatcher.compile(signature)
             result = self._dispatcher.overloads[signature]
             cache.write(path, result)
             return result

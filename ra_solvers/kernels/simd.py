@@ -20,6 +20,7 @@ from ra_solvers.checks import Floats
 from ra_solvers.kernels.jit import inlined
 
 WIDTH = 8
+SHORT = 2 * WIDTH  # up to this length, a row has too few zeros or terms to gain from looking at it in parts
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
@@ -101,6 +102,43 @@ def plus(_: Any, total: Any, factor: Any, vector: Any) -> Any:
         return builder.fadd(values[0], product, flags=["contract"])
 
     return _SIMD(_SIMD, types.float64, _SIMD), generate
+
+
+@intrinsic
+def _products(_: Any, total: Any, left: Any, right: Any) -> Any:
+    """Return `total + left * right`, entry by entry."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fadd(values[0], builder.fmul(*values[1:], flags=["contract"]), flags=["contract"])
+
+    return _SIMD(_SIMD, _SIMD, _SIMD), generate
+
+
+@intrinsic
+def _sum(_: Any, vector: Any) -> Any:
+    """Add up a vector's entries, in pairs."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        terms = [builder.extract_element(values[0], ir.IntType(32)(k)) for k in range(WIDTH)]
+        while half := len(terms) // 2:
+            terms = list(map(builder.fadd, terms[:half], terms[half:]))
+        return terms[0]
+
+    return types.float64(_SIMD), generate
+
+
+@inlined
+def add_dot(total: float, left: Floats, left_row: int, right: Floats, right_row: int, count: int) -> float:
+    """Return total + left[left_row, :count] @ right[right_row, :count]."""
+    whole = count - count % WIDTH if count > SHORT else 0
+    if whole:
+        sums = zeros()
+        for k in range(0, whole, WIDTH):
+            sums = _products(sums, load(left, left_row, k), load(right, right_row, k))
+        total += _sum(sums)
+    for k in range(whole, count):
+        total += entry(left, left_row, k) * entry(right, right_row, k)
+    return total
 
 
 @inlined

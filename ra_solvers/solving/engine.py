@@ -14,8 +14,9 @@ from ra_solvers.checks import Floats, InputError
 from ra_solvers.games.compiled.tables import Records
 from ra_solvers.games.game import Game
 from ra_solvers.ilq.problem import TASK, Strategy, Work, make_work
-from ra_solvers.solving.options import OUTCOME, Options
+from ra_solvers.solving.options import OUTCOME, SUCCESS, Options
 from ra_solvers.solving.plan import Plan, Status
+from ra_solvers.solving.presets import GIVEN
 from ra_solvers.solving.restarts import Memory, make_memory, solve_tasks
 
 MAX_WORK = 100_000_000  # numbers in the work arrays of one solve: 800 MB
@@ -106,32 +107,52 @@ def _flags(mask: int, count: int) -> tuple[bool, ...]:
     return tuple(bool(mask >> player & 1) for player in range(count))
 
 
-def _make_plan(arrays: tuple[Floats, ...], outcome: tuple[Any, ...], step: int) -> Plan:
-    status, iterations, converged, reached, safe, _ = outcome
-    plan, players = object.__new__(Plan), arrays[3].shape[1]
-    # A frozen dataclass's own constructor would take a twentieth of a one-car solve.
-    vars(plan).update(
-        states=arrays[0],
-        controls=arrays[1][:-1],
-        gains=arrays[2][:-1],
-        values_to_go=arrays[3],
+def _compute_gains(
+    game: Game, task: Task, options: Options, outcome: tuple[Any, ...], start: Floats, controls: Floats
+) -> Floats:
+    """Solve the LQ game around a finished plan, as its attempt would have."""
+    *_, index, temperature, damping, _ = outcome
+    attempt = options.attempts[index : index + 1].copy()
+    attempt["guess"], attempt["temperature"], attempt["damping"] = GIVEN, temperature, damping
+    results = allocate(game, task.horizon + 1, 1)
+    results.strategies.controls[:] = controls
+    once = options._replace(attempts=attempt, max_iterations=0, clock=0, needs_gains=True)
+    run(game, _as_table(task._replace(row=0)), start[None], task.horizon, once, results)
+    return results.strategies.gains[:-1]
+
+
+def _make_plan(
+    game: Game, task: Task, options: Options, arrays: tuple[Floats, ...], outcome: tuple[Any, ...]
+) -> Plan:
+    (states, controls, gains, values), (status, iterations, converged, reached, safe) = arrays, outcome[:5]
+    plan, players = object.__new__(Plan), len(game.players)
+    fields = vars(plan)  # a frozen dataclass's own constructor would take a twentieth of a one-car solve
+    fields.update(
+        states=states,
+        controls=controls[:-1],
+        values_to_go=values,
         status=_STATUSES[status],
         iterations=iterations,
         converged=converged != 0,
         reached=_flags(reached, players),
         safe=_flags(safe, players),
-        step=step,
+        step=task.step,
     )
+    if options.needs_gains or status != SUCCESS:
+        fields["gains"] = gains[:-1]
+    else:  # from copies, since the user may change the plan's arrays before asking
+        fields["_compute_gains"] = functools.partial(
+            _compute_gains, game, task, options, outcome, states[0].copy(), controls.copy()
+        )
     return plan
 
 
-def read_plans(tasks: list[Task], results: Results) -> Iterator[Plan]:
+def read_plans(game: Game, tasks: list[Task], options: Options, results: Results) -> Iterator[Plan]:
     """Make the tasks' plans, as views of the results."""
     for task, outcome in zip(tasks, results.outcomes.tolist(), strict=True):
         rows = slice(task.row, task.row + task.horizon + 1)
-        yield _make_plan(
-            tuple(array[rows] for array in (*results.strategies, results.values)), outcome, task.step
-        )
+        arrays = tuple(array[rows] for array in (*results.strategies, results.values))
+        yield _make_plan(game, task, options, arrays, outcome)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -160,7 +181,7 @@ def solve_one(
         assert backoffs.shape == (task.horizon + 1, len(game.tables.clauses))
     run(game, _as_table(task), state[None], task.horizon, options, results, backoffs)
     outcome = outcomes.item()
-    return _make_plan((*strategy, values), outcome, task.step), outcome[-1]
+    return _make_plan(game, task, options, (*strategy, values), outcome), outcome[-1]
 
 
 def remainder(plan: Plan, step: int) -> Strategy:

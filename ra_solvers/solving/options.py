@@ -10,7 +10,8 @@ REACH, SAFE, CONVERGED, OPTIMUM = range(4)  # when to stop; OPTIMUM tries every 
 SUCCESS, NO_SOLUTION, ITERATION_LIMIT, TIME_LIMIT, NUMERICAL_FAILURE = range(5)
 
 # `reached` and `safe` are bit masks, by the exact margins. `score` is `ranking.score` of the plan.
-OUTCOME = record("status iterations converged reached safe", "score")
+# It came from the attempt of that index, whose temperature and damping then were those given.
+OUTCOME = record("status iterations converged reached safe attempt", "temperature damping score")
 
 
 class Options(NamedTuple):
@@ -24,3 +25,5 @@ class Options(NamedTuple):
     clearance: float  # m
     attempts: Records  # of ATTEMPT
     guesses: Records  # (guesses, players) of GUESS
+    probes: Records  # of ATTEMPT, for telling early that a start is lost; or none
+    needs_gains: bool = True  # or else a successful plan's are left for later

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import StrEnum
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,6 +39,17 @@ class Plan:
     reached: tuple[bool, ...]  # for each player, J_0 <= 0
     safe: tuple[bool, ...]  # for each player, no failure up to the end of the horizon
     step: int  # the episode's step at `states[0]`
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Floats:
+            """Compute the gains when they are first read. They are a third of the work of an easy solve."""
+            if name != "gains" or "_compute_gains" not in vars(self):
+                raise AttributeError(f"'Plan' object has no attribute {name!r}")
+            return vars(self).setdefault("gains", self._compute_gains())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def values(self) -> Floats:

@@ -21,6 +21,8 @@ STRAIGHT, BRAKE, LEFT, RIGHT, DIRECT, ROUND_LEFT, ROUND_RIGHT, DODGE_LEFT, DODGE
 EACH = 32  # guesses from VARIED on, which swerve at random, and from ORDERED on, which vary who goes first
 ORDERED = VARIED + EACH
 UNLIMITED = 10**9
+MANY = 6  # moving players, from which the feedback Nash equilibrium of an LQ game is too slow to try first
+OPEN_LOOP_ATTEMPTS = 12
 
 
 class Given(IntEnum):
@@ -39,6 +41,7 @@ class Attempt(NamedTuple):
     patience: int = UNLIMITED  # iterations without progress before giving up
     as_printed: bool = True  # or else margins and controls are weighted to be comparable
     avoids_after_arrival: bool = False  # when planning to stay safe, a player only avoids once it has arrived
+    open_loop: bool = False  # solve each LQ game for its open-loop Nash equilibrium, not its feedback one
     temperature: float = 0.0  # m, of the log-sum-exp
     cooling: float = 1.0  # of the temperature, each iteration
     coldest: float = 0.0  # m, where cooling ends
@@ -134,6 +137,15 @@ ESCAPES = pack(
 )
 
 
+# Searches on the first steps alone; see `restarts._fails_soon`. They brake or speed up, straight or turning.
+PROBES = pack(
+    [
+        SMALL_STEPS._replace(guess=guess, temperature=0.1, patience=4)
+        for guess in (DODGE_LEFT, DODGE_RIGHT, BRAKE, DIRECT)
+    ]
+)
+
+
 def _restarts(players: int) -> list[Attempt]:
     """List the attempts for a goal. Aiming to arrive late escapes plans that overshoot the target."""
     late, careful_late = SINGLE_PLAYER._replace(earliest=1.0), SMALL_STEPS._replace(earliest=1.0)
@@ -171,21 +183,21 @@ def schedule(preset: str, stop: int, players: int, contested: bool, given: Given
     """List the attempts for so many moving players, `contested` if some oppose others."""
     if preset == "paper":
         return pack([Attempt(iterations=RECONVERGE.iterations) if given == Given.PLAN else Attempt()])
+    attempts = _robust(stop, players, contested, given)
+    first_feedback = OPEN_LOOP_ATTEMPTS if players >= MANY and not contested else 0
+    return pack([attempt._replace(open_loop=i < first_feedback) for i, attempt in enumerate(attempts)])
+
+
+def _robust(stop: int, players: int, contested: bool, given: Given) -> list[Attempt]:
     restarts = _restarts(players)
     if stop != CONVERGED:
         own = [WARM_START, restarts[0]._replace(guess=GIVEN)]
-        return pack({Given.NOTHING: [], Given.GUESS: own[1:], Given.PLAN: own}[given] + restarts)
+        return {Given.NOTHING: [], Given.GUESS: own[1:], Given.PLAN: own}[given] + restarts
     first = RECONVERGE if given == Given.PLAN else CONVERGE
     if contested:  # restarting until one side wins would choose the winner
-        return pack([first])
-    return pack(
-        [
-            first,
-            *(
-                CONVERGE._replace(
-                    guess=a.guess, earliest=a.earliest, cooling=0.9, coldest=a.coldest, shrink=0.95
-                )
-                for a in restarts
-            ),
-        ]
-    )
+        return [first]
+    cooler = CONVERGE._replace(cooling=0.9, shrink=0.95)
+    return [
+        first,
+        *(cooler._replace(guess=a.guess, earliest=a.earliest, coldest=a.coldest) for a in restarts),
+    ]

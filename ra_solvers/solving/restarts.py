@@ -16,12 +16,12 @@ from ra_solvers.games.compiled.tables import FAILURE, TARGET, Records, Tables, r
 from ra_solvers.ilq.algorithm import iterate
 from ra_solvers.ilq.objective import values_to_go
 from ra_solvers.ilq.planning_margins import measure_margins
-from ra_solvers.ilq.problem import ATTEMPT, Problem, Strategy, Work
+from ra_solvers.ilq.problem import ATTEMPT, TASK, Problem, Strategy, Work
 from ra_solvers.ilq.step import follow, restore, save
 from ra_solvers.ilq.subroutines import approximate, solve_lq_game
 from ra_solvers.ilq.unrolling import for_one_car_too
 from ra_solvers.kernels.foreign import call_clock
-from ra_solvers.kernels.jit import inlined, kernel
+from ra_solvers.kernels.jit import compiled, inlined, kernel
 from ra_solvers.solving.guesses import AIM, guess_control, take_aim
 from ra_solvers.solving.options import (
     CONVERGED,
@@ -29,6 +29,8 @@ from ra_solvers.solving.options import (
     NO_SOLUTION,
     NUMERICAL_FAILURE,
     OPTIMUM,
+    OUTCOME,
+    REACH,
     SAFE,
     SUCCESS,
     TIME_LIMIT,
@@ -40,7 +42,9 @@ TOLERANCE = 2e-3  # a step under this share of the models' trust region (1 cm) h
 LEAST_GAIN = 0.02  # relative gain that renews an attempt's patience
 DAMPING_UP, DAMPING_DOWN = 10.0, 0.7  # factors after a step that was refused, and one that was taken
 MAX_DAMPING = 1e4
-CURRENT, BEST = range(2)  # rows of `Memory.attempts`
+PROBE_AFTER, PROBE_IF_LEFT = 2, 8  # attempts that have failed, and that are still to come
+SOON = 12  # steps
+NEAR_MISS = 0.05  # about so many metres; a short search that fails by less shows nothing
 RUNNING = -1
 
 # Of the attempt under way. `missing` is the least that was missing of its goal, `waited` iterations ago.
@@ -50,32 +54,41 @@ PROGRESS = record("index iteration waited holds_best ended", "missing deadline")
 class Memory(NamedTuple):
     """What the search remembers between iterations. The arrays are reused between solves."""
 
-    attempts: Records  # (2,) of ATTEMPT, as they stand at the current trajectory and at the best
+    attempt: Records  # (1,) of ATTEMPT, as it stands at the current trajectory
     progress: Records  # (1,) of PROGRESS
     aims: Records  # (N,) of AIM
     best: Floats  # (C, n + m) states and controls
+    probe_task: Records  # (1,) of TASK
+    probe_outcome: Records  # (1,) of OUTCOME
 
 
 class Search(NamedTuple):
     """What Algorithm 1 passes back to `_first_guess` and `_should_stop`."""
 
     options: Options
-    memory: Memory
-    outcome: Any  # an OUTCOME record
+    stop: int
+    attempts: Records
+    attempt: Any
+    progress: Any
+    aims: Records
+    best: Floats
+    outcome: Any
 
 
 def make_memory(game: Tables, work: Work) -> Memory:
     """Allocate the arrays for the horizons that `work` has room for."""
-    records = np.zeros(2, ATTEMPT), np.zeros(1, PROGRESS), np.zeros(len(game.bodies), AIM)
-    return Memory(*records, np.zeros_like(work.previous))
+    attempt, progress, task, outcome = (np.zeros(1, kind) for kind in (ATTEMPT, PROGRESS, TASK, OUTCOME))
+    return Memory(
+        attempt, progress, np.zeros(len(game.bodies), AIM), np.zeros_like(work.previous), task, outcome
+    )
 
 
 @inlined
 def _first_guess(game: Tables, problem: Problem, work: Work, search: Search, t: int, j: int) -> float:
-    task, guess = problem.task, search.memory.attempts[CURRENT].guess
+    task, guess = problem.task, search.attempt.guess
     if guess < 0 or task.fixed >> owner(game.controls[j], task.step + t) & 1:
         return follow(problem.given, work.at.states, t, j)
-    return guess_control(game, task, search.options.guesses[guess], search.memory.aims, work, t, j)
+    return guess_control(game, task, search.options.guesses[guess], search.aims, work, t, j)
 
 
 @inlined
@@ -87,8 +100,8 @@ def _anneal(attempt: Any, least_damping: float) -> None:
 
 @inlined
 def _reason_to_stop(attempt: Any, search: Search, rank: float, converged: bool) -> int:
-    options, progress = search.options, search.memory.progress[0]
-    if rank == -1.0 and options.stop < CONVERGED:
+    options, progress = search.options, search.progress
+    if rank == -1.0 and search.stop < CONVERGED:
         return SUCCESS
     if converged or progress.waited > attempt.patience or progress.iteration >= attempt.iterations:
         return NO_SOLUTION
@@ -104,60 +117,117 @@ def _should_stop(
     game: Tables, problem: Problem, attempt: Any, work: Work, search: Search, moved: float
 ) -> bool:
     """Adapt the attempt to its last step, keep its trajectory if it is the best, and tell whether to stop."""
-    options, memory, outcome = search
-    progress = memory.progress[0]
+    progress, outcome = search.progress, search.outcome
     if progress.ended == RUNNING:  # so a step has been tried
         progress.iteration += 1
         outcome.iterations += 1
         if moved >= 0.0:
-            _anneal(attempt, options.attempts[progress.index].damping)
+            _anneal(attempt, search.attempts[progress.index].damping)
         elif attempt.damping < MAX_DAMPING:
             attempt.damping *= DAMPING_UP
         else:
             progress.ended = NUMERICAL_FAILURE
             return True
-    rank, missing = score(game, problem, options.stop, work)
+    rank, missing = score(game, problem, search.stop, work)
     progress.waited += 1
     if missing < progress.missing - LEAST_GAIN * abs(missing):
         progress.missing, progress.waited = missing, 0
     converged, is_best = 0.0 <= moved < TOLERANCE, rank < outcome.score
     progress.ended = _reason_to_stop(attempt, search, rank, converged)
     if (
-        options.stop == CONVERGED
+        search.stop == CONVERGED
     ):  # it ends on the last iterate: the best would be one where an opponent slipped
         is_best = progress.holds_best or outcome.score == math.inf or (is_best and progress.ended != RUNNING)
     if is_best:
-        save(game, work, problem.task, memory.best)
-        memory.attempts[BEST] = attempt
+        save(game, work, problem.task, search.best)
+        outcome.attempt, outcome.temperature, outcome.damping = (
+            progress.index,
+            attempt.temperature,
+            attempt.damping,
+        )
         outcome.score, outcome.converged, progress.holds_best = rank, converged, True
     return progress.ended != RUNNING
 
 
-@inlined
-def _run_attempts(game: Tables, problem: Problem, work: Work, search: Search) -> None:
-    """Run Algorithm 1 from each first guess, until one succeeds or the budget is spent."""
-    options, memory, outcome = search
-    attempt, progress = memory.attempts[CURRENT], memory.progress[0]
-    progress.deadline = call_clock(options.clock) + options.time_limit if options.clock != 0 else math.inf
-    outcome.status, outcome.score, outcome.iterations, outcome.converged = (
-        NUMERICAL_FAILURE,
-        math.inf,
-        0,
-        False,
-    )
-    memory.attempts[BEST] = options.attempts[0]
-    for index in range(len(options.attempts)):
-        memory.attempts[CURRENT] = options.attempts[index]
+@compiled
+def _run_attempts(
+    game: Tables, problem: Problem, work: Work, memory: Memory, search: Search, first: int, stop: int
+) -> bool:
+    """Run Algorithm 1 for a range of the attempts; tell whether one has succeeded or the budget is spent."""
+    attempt, progress, outcome = search.attempt, search.progress, search.outcome
+    for index in range(first, stop):
+        memory.attempt[0] = search.attempts[index]
         progress.iteration = progress.waited = progress.holds_best = 0
         progress.index, progress.missing, progress.ended = index, math.inf, NUMERICAL_FAILURE
         if attempt.guess >= 0:
-            take_aim(game, problem.task, options.guesses[attempt.guess], memory.aims, work)
+            take_aim(game, problem.task, search.options.guesses[attempt.guess], search.aims, work)
         iterate(game, problem, attempt, work, _first_guess, _should_stop, search)
         if progress.ended != NUMERICAL_FAILURE:
             outcome.status = NO_SOLUTION if progress.ended == SUCCESS else progress.ended
         out_of_budget = progress.ended == ITERATION_LIMIT or progress.ended == TIME_LIMIT
-        if out_of_budget or (outcome.score < 0.0 and options.stop != OPTIMUM):
-            return
+        if out_of_budget or (outcome.score < 0.0 and search.stop != OPTIMUM):
+            return True
+    return False
+
+
+@inlined
+def _fails_soon(game: Tables, problem: Problem, work: Work, memory: Memory, search: Search) -> bool:
+    """Tell whether a lone player can neither stay safe nor reach its target within the next few steps.
+
+    One of the two is necessary for any solution, and so short a problem is cheap and easy to search.
+    """
+    restore(game, problem.task, work, search.best)
+    measure_margins(game, problem, search.attempt, work)
+    worst = -math.inf
+    for player in range(len(game.bodies)):
+        for t in range(1, SOON + 1 if problem.task.awaited >> player & 1 else 0):
+            worst = max(worst, work.at.margins[player, FAILURE, t])
+    if worst <= 0.0:
+        return False
+    task, outcome, options = memory.probe_task[0], memory.probe_outcome[0], search.options
+    task.horizon, task.step, task.stopped = SOON, problem.task.step, problem.task.stopped
+    task.fixed, task.awaited = problem.task.fixed, problem.task.awaited
+    short = Problem(task, problem.consistent, False, 0.0, problem.given, problem.backoffs[:0])
+    probe = Search(
+        options, REACH, options.probes, search.attempt, search.progress, search.aims, work.previous, outcome
+    )
+    for goal in range(1 if problem.stay_safe else 2):
+        task.avoiding = problem.task.avoiding if goal else task.awaited
+        outcome.score, outcome.iterations = math.inf, search.outcome.iterations
+        decided = _run_attempts(game, short, work, memory, probe, 0, len(options.probes))
+        search.outcome.iterations = outcome.iterations
+        if decided or outcome.score % 1.0 < NEAR_MISS:
+            return False
+    return True
+
+
+@inlined
+def _search(
+    game: Tables, problem: Problem, options: Options, work: Work, memory: Memory, outcome: Any
+) -> None:
+    """Leave the best trajectory in `work`, measured, and its attempt in `memory`."""
+    attempts, attempt, progress = options.attempts, memory.attempt[0], memory.progress[0]
+    search = Search(options, options.stop, attempts, attempt, progress, memory.aims, memory.best, outcome)
+    progress.deadline = call_clock(options.clock) + options.time_limit if options.clock != 0 else math.inf
+    outcome.status, outcome.score = NUMERICAL_FAILURE, math.inf
+    outcome.iterations = outcome.converged = outcome.attempt = 0
+    outcome.temperature, outcome.damping = attempts[0].temperature, attempts[0].damping
+    probing = (
+        len(options.probes) and problem.task.horizon > SOON and len(attempts) >= PROBE_AFTER + PROBE_IF_LEFT
+    )
+    pause = PROBE_AFTER if probing else len(attempts)
+    if not _run_attempts(game, problem, work, memory, search, 0, pause) and probing:
+        if outcome.score < math.inf and _fails_soon(game, problem, work, memory, search):
+            progress.ended = NO_SOLUTION
+        else:
+            _run_attempts(game, problem, work, memory, search, pause, len(attempts))
+    memory.attempt[0] = attempts[outcome.attempt]
+    attempt.temperature, attempt.damping = outcome.temperature, outcome.damping
+    if outcome.score == math.inf:
+        _stand_still(game, problem.task, work, memory.best)
+    if progress.ended != SUCCESS:
+        restore(game, problem.task, work, memory.best)
+        measure_margins(game, problem, attempt, work)
 
 
 @inlined
@@ -171,7 +241,7 @@ def _stand_still(game: Tables, task: Any, work: Work, best: Floats) -> None:
 
 @for_one_car_too
 def _write_plan(game: Tables, work: Work, task: Any, plan: Strategy, values: Floats, outcome: Any) -> None:
-    """Copy out the current trajectory and gains, and give the verdict of the exact margins."""
+    """Copy out the current trajectory, and give the verdict of the exact margins."""
     n, margins = len(game.trust), work.at.margins
     for t in range(task.horizon + 1):
         for k in range(n):
@@ -179,9 +249,6 @@ def _write_plan(game: Tables, work: Work, task: Any, plan: Strategy, values: Flo
     for t in range(task.horizon):
         for j in range(len(game.controls)):
             plan.controls[t, j] = work.controls[t, j]
-            for k in range(n):
-                gain = work.laws[t, n + 1 + j, k]
-                plan.gains[t, j, k] = gain if math.isfinite(gain) else 0.0
     outcome.reached = outcome.safe = 0
     for player in range(len(game.bodies)):
         values_to_go(margins[player, TARGET], margins[player, FAILURE], task.horizon, values[:, player])
@@ -190,6 +257,16 @@ def _write_plan(game: Tables, work: Work, task: Any, plan: Strategy, values: Flo
             safe &= margins[player, FAILURE, t] <= 0.0
         outcome.reached |= (values[0, player] <= 0.0) << player
         outcome.safe |= safe << player
+
+
+@for_one_car_too
+def _write_gains(game: Tables, work: Work, task: Any, gains: Floats) -> None:
+    n = len(game.trust)
+    for t in range(task.horizon):
+        for j in range(len(game.controls)):
+            for k in range(n):
+                gain = work.laws[t, n + 1 + j, k]
+                gains[t, j, k] = gain if math.isfinite(gain) else 0.0
 
 
 @inlined
@@ -228,15 +305,11 @@ def solve_tasks(
         orient(game.bodies, work.at.states[0], work.at.trig[0])
         for t in range(task.horizon + 1):
             work.at.steps[t], work.at.stopped[t] = task.step + t, task.stopped
-        _run_attempts(game, problem, work, Search(options, memory, outcome))
-        best = memory.attempts[BEST]
-        if outcome.score == math.inf:
-            _stand_still(game, task, work, memory.best)
-        if memory.progress[0].ended != SUCCESS:
-            restore(game, task, work, memory.best)
-            measure_margins(game, problem, best, work)
-        approximate(game, problem, best, work)
-        solve_lq_game(game, work, problem, best)  # for the plan's gains
+        _search(game, problem, options, work, memory, outcome)
         _write_plan(game, work, task, given, values[row:], outcome)
         if _is_success(task, options, outcome):
             outcome.status = SUCCESS
+        if options.needs_gains or outcome.status != SUCCESS:
+            approximate(game, problem, memory.attempt[0], work)
+            solve_lq_game(game, work, problem, memory.attempt[0])
+            _write_gains(game, work, task, given.gains)

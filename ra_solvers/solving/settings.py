@@ -62,7 +62,9 @@ def check_settings(
 
 
 @functools.lru_cache(maxsize=256)
-def make_options(settings: Settings, players: int, contested: bool, given: Given = Given.NOTHING) -> Options:
+def make_options(
+    settings: Settings, players: int, contested: bool, given: Given = Given.NOTHING, needs_gains: bool = True
+) -> Options:
     """Give the kernel's options for the schedule that `presets.schedule` picks."""
     stop = STOPS[settings.stop]
     return Options(
@@ -74,6 +76,8 @@ def make_options(settings: Settings, players: int, contested: bool, given: Given
         clearance=settings.clearance,
         attempts=presets.schedule(settings.preset, stop, players, contested, given),
         guesses=presets.GUESSES,
+        probes=presets.PROBES if players == 1 and stop != CONVERGED else presets.PROBES[:0],
+        needs_gains=needs_gains,
     )
 
 

@@ -48,7 +48,8 @@ def _prepare(
     moving = game.everyone & ~still
     if not moving:
         raise InputError("every player has stopped, so there is nothing to solve")
-    options = make_options(settings, moving.bit_count(), is_contested(game, moving, step), given)
+    contested, needs_gains = is_contested(game, moving, step), given != Given.NOTHING
+    options = make_options(settings, moving.bit_count(), contested, given, needs_gains)
     return Task(0, horizon, step, still, still, 0, awaited_players(game, moving)), options
 
 
@@ -166,7 +167,7 @@ def solve_batch(
         tasks = [Task(row, steps, *shared[2:]) for row, steps in zip(rows, own, strict=False)]
         results = engine.allocate(game, rows[-1], len(tasks))
         engine.run(game, np.array(tasks, TASK), states[first : first + chunk], max(own), options, results)
-        return list(engine.read_plans(tasks, results))
+        return list(engine.read_plans(game, tasks, options, results))
 
     with ThreadPoolExecutor(threads) as pool:
         return [plan for plans in pool.map(solve_chunk, range(0, len(states), chunk)) for plan in plans]
