@@ -41,15 +41,19 @@ def random_game(seed, players, n, m, horizon):
 
 
 @numba.njit(error_model="numpy")
-def solve_stage(stage, law):
+def solve_stage(stage, law, open_loop):
     for j in range(len(stage.R)):
         lq_game.write_condition(stage, j)
     lq_game.solve_conditions(stage, law)
+    size = stage.Z.shape[1] // len(stage.Z)
     for player in range(len(stage.Z)):
-        lq_game.propagate(stage, law, player)
+        if open_loop:
+            lq_game.propagate_open_loop(stage, law, player, player * size, (player + 1) * size)
+        else:
+            lq_game.propagate(stage, law, player)
 
 
-def solve(game):
+def solve(game, open_loop=False):
     """Return K and k of u = -K x - k, by the compiled stages."""
     n, m = game.B.shape
     stage, laws = lq_game.make_stage(len(game.Q), n, m), aligned_zeros(len(game.owners), n + 1 + m, n + 1)
@@ -59,7 +63,7 @@ def solve(game):
         stage.Z[:, :, :n] += game.Q
         stage.Z[:, :, n] += game.q
         stage.owners[:] = game.owners[t]
-        solve_stage(stage, laws[t])
+        solve_stage(stage, laws[t], open_loop)
     return laws[:, n + 1 :, :n], laws[:, n + 1 :, n]
 
 
@@ -96,6 +100,30 @@ def test_no_player_gains_by_deviating_alone(seed, players, n, m):
         # A slope, however slight, would make one of two small opposite deviations pay.
         assert min(less, more) >= same - 1e-11 * (1 + abs(same))
         assert cost(game, K + 1e3 * dK, k + 1e3 * dk, state, player) >= same
+
+
+@given(games.seeds, st.integers(2, 7))
+def test_in_the_open_loop_solution_no_player_gains_while_the_others_keep_their_controls(seed, players):
+    game, random = (
+        random_game(seed, players, 3 * players, 2 * players, horizon=5),
+        np.random.default_rng(seed),
+    )
+    own = np.eye(players)
+    game = game._replace(
+        A=game.A * np.kron(own, np.ones((3, 3))),
+        B=game.B * np.kron(own, np.ones((3, 2))),
+        owners=np.tile(np.repeat(range(players), 2), (5, 1)),
+    )
+    K, k = solve(game, open_loop=True)
+    start = state = random.normal(size=3 * players)
+    controls = np.empty_like(k)
+    for t in range(len(k)):
+        controls[t] = -K[t] @ state - k[t]
+        state = game.A @ state + game.B @ controls[t]
+    for player in range(players):
+        change = 1e-4 * random.normal(size=k.shape) * (game.owners == player)
+        less, same, more = (cost(game, 0 * K, s * change - controls, start, player) for s in (-1, 0, 1))
+        assert min(less, more) >= same - 1e-11 * (1 + abs(same))
 
 
 def test_a_deviation_does_pay_against_a_spoiled_strategy():

@@ -1,5 +1,6 @@
 """What `solve` and `solve_batch` promise, checked by rolling plans out again in the textbook's way."""
 
+import dataclasses
 import math
 import pickle
 
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 
 from ra_solvers import Disk, Game, InputError, Inside, Model, Pedestrian, Player, Status, solve, solve_batch
 from ra_solvers.games.compiled.tables import FAR
+from ra_solvers.solving import engine
 from tests.ra_solvers import games, textbook
 
 GAME, START, HORIZON = games.one_car(), *games.CASES["one_car"][1:]
@@ -148,8 +150,9 @@ def test_a_batch_gives_the_plans_of_single_solves_on_fresh_games(case, workers):
     starts, horizons = start + random.normal(0, 0.2, (30, len(start))), random.integers(5, 2 * horizon, 30)
     plans = solve_batch(make(), starts, horizons, workers=workers, max_iterations=100)
     for x0, steps, plan in zip(starts, horizons, plans, strict=True):
-        single = solve(make(), x0, steps, max_iterations=100)  # with work arrays that nothing has used
-        for name, value in vars(single).items():
+        engine.idle_work(game := make()).clear()
+        single = solve(game, x0, steps, max_iterations=100)  # with work arrays that nothing has used
+        for name, value in dataclasses.asdict(single).items():
             np.testing.assert_array_equal(getattr(plan, name), value, err_msg=name)
 
 

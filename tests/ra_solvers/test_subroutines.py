@@ -1,9 +1,12 @@
 """The compiled PP and TC subroutines against a NumPy transcription of Algorithms 2 and 3."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from ra_solvers import solve
+from benchmarks.games import ring
+from ra_solvers import Disk, Game, Inside, solve
 from ra_solvers.solving import engine
 from ra_solvers.solving.presets import Attempt
 from tests.ra_solvers import games, textbook
@@ -37,6 +40,18 @@ def test_gains_and_offsets_are_those_of_the_papers_algorithms(case, method, seed
     K, k = textbook.subroutine(game, states, controls, method, **WEIGHTS)
     assert np.abs(K).max() > 0.1
     np.testing.assert_allclose(plan.states, states, atol=1e-10)
+    np.testing.assert_allclose(plan.gains, K, atol=1e-4 * np.abs(K).max())
+    np.testing.assert_allclose(offsets, k, atol=1e-4 * np.abs(k).max())
+
+
+def test_the_block_structure_of_a_large_game_loses_nothing():
+    game, starts, _ = ring(4, 1)
+    players = [replace(p, target=Inside(p.name, Disk((0.0, 0.0), 1.0))) for p in game.players]
+    game, controls = Game(players, control_limits=False), wobbly_controls(game, 6, 0)
+    start = starts[0] * np.tile([0.2, 0.2, 1, 1, 1], 4)  # so near each other that collisions set J
+    plan, offsets = compiled_subroutine(game, start, controls, "tc")
+    K, k = textbook.subroutine(game, plan.states, controls, "tc", **WEIGHTS)
+    assert np.abs(K[:, :2, 5:]).max() > 0.01
     np.testing.assert_allclose(plan.gains, K, atol=1e-4 * np.abs(K).max())
     np.testing.assert_allclose(offsets, k, atol=1e-4 * np.abs(k).max())
 
