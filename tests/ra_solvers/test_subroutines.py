@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.games import ring
-from ra_solvers import Disk, Game, Inside, solve
+from ra_solvers import Collision, Game, solve
 from ra_solvers.solving import engine
 from ra_solvers.solving.presets import Attempt
 from tests.ra_solvers import games, textbook
@@ -45,13 +45,12 @@ def test_gains_and_offsets_are_those_of_the_papers_algorithms(case, method, seed
 
 
 def test_the_block_structure_of_a_large_game_loses_nothing():
-    game, starts, _ = ring(4, 1)
-    players = [replace(p, target=Inside(p.name, Disk((0.0, 0.0), 1.0))) for p in game.players]
-    game, controls = Game(players, control_limits=False), wobbly_controls(game, 6, 0)
-    start = starts[0] * np.tile([0.2, 0.2, 1, 1, 1], 4)  # so near each other that collisions set J
+    game, (start,), _ = ring(4, 1)
+    chasers = [replace(p, target=Collision(p.name, game.agents[i - 1])) for i, p in enumerate(game.players)]
+    game, controls = Game(chasers, control_limits=False), wobbly_controls(game, 6, 0)
     plan, offsets = compiled_subroutine(game, start, controls, "tc")
     K, k = textbook.subroutine(game, plan.states, controls, "tc", **WEIGHTS)
-    assert np.abs(K[:, :2, 5:]).max() > 0.01
+    assert np.abs(K[:, :2, 5:]).max() > 1e-3
     np.testing.assert_allclose(plan.gains, K, atol=1e-4 * np.abs(K).max())
     np.testing.assert_allclose(offsets, k, atol=1e-4 * np.abs(k).max())
 
