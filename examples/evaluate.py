@@ -28,15 +28,13 @@ def beeline(env, agent):
 if __name__ == "__main__":
     results = evaluation.compare(
         "obstacle_field",
-        ["pp", "tc", beeline],
+        ["pp:stop=safe", "tc", beeline],  # with the same stopping rule, they differ in the subroutine alone
         disturbances=["none", "strong"],
         episodes=int(sys.argv[1]) if len(sys.argv) > 1 else 50,
         progress=True,
     )
     results.show()
 
-    for pair in results.summary["comparisons"]:
-        if (pair["first"], pair["second"]) == ("pp", "tc"):
-            test = pair["team"]["safe_after_target"]
-            gain = -100 * test["difference"]
-            print(f"Disturbance {pair['disturbance']}: TC gains {gain:.0f} points, p = {test['p_value']:.2g}")
+    for pair in results.summary["answers"]["subroutine"]:
+        gain = 100 * pair["gain"]["difference"]
+        print(f"Disturbance {pair['disturbance']}: TC gains {gain:.0f} points, p = {pair['p_value']:.2g}")

@@ -15,6 +15,8 @@ EXTRAS = {
     "torch": "train",
     "dask": "cluster",
     "distributed": "cluster",
+    "minari": "minari",
+    "h5py": "minari",
     "imageio_ffmpeg": "video",
 }
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130  # exit codes

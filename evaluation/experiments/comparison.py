@@ -46,6 +46,7 @@ def compare(
     out: Name | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    minari: bool | None = None,
     experiment: Name | None = None,
     progress: bool = False,
     figures: bool = True,
@@ -61,7 +62,8 @@ def compare(
         roles: Policies for some agents, by name. Every combination is played; `policies` drive the rest.
         judge: The agents whose success counts. By default all but adversaries.
         disturbances: By default each scenario's own, or `none` and `mild` if no scenario or policy is named.
-        sweep: Values of scenario or solver options, such as `{"t_react": [0, 10, 20]}`.
+        sweep: Values of options of a scenario, a planner or a disturbance, such as
+            `{"t_react": [0, 10, 20]}` or `{"push.distance": [0, 1, 2]}`.
         options: Scenario or solver options that stay fixed.
         episodes: For each policy under each condition. By default 100, or every row of `starts`; if no
             scenario or policy is named, 20 in the games of several players.
@@ -71,6 +73,7 @@ def compare(
         workers: Local processes. By default this one alone; a script that asks for more must call
             `compare` under `if __name__ == "__main__":`.
         scheduler: The address of a Dask scheduler, whose workers then play the episodes.
+        minari: Also save the episodes as Minari data sets, in the folder's `minari/`.
         experiment: A TOML file with any of the settings above. Arguments override it.
         progress: Show progress on standard error.
         figures: Draw the figures and report.html. If not, `report` can do so later.
@@ -95,6 +98,8 @@ def run(experiment: Experiment, *, default_workers: int, progress: bool, figures
     """Play what is missing of an experiment, and report on it."""
     if experiment.scheduler and experiment.workers:
         raise InputError("workers are local processes, and a scheduler has its own; give one or the other")
+    if experiment.minari:
+        from evaluation.experiments import datasets  # now, so that nobody waits to learn that it is missing
     plan = design(experiment)
     folder = Folder(
         Path(experiment.out).expanduser() if experiment.out else _default_folder(plan), plan.manifest
@@ -105,11 +110,15 @@ def run(experiment: Experiment, *, default_workers: int, progress: bool, figures
         if missing := sum(int(np.sum(~played.done)) for played in results):
             _compile(plan, results)
             pool = _choose_pool(experiment, min(experiment.workers or default_workers, missing))
-            with pool as opened, _progress(folder, missing, progress) as advance:
+            with pool as opened, _progress("Playing", folder, missing, progress) as advance:
                 _play(plan, results, folder, opened, advance)
             results = folder.read()
             folder.tidy(results)
-        return write_report(folder, results, figures)
+        reported = write_report(folder, results, figures)
+        if experiment.minari:
+            with _progress("For Minari, saving", folder, plan.manifest.total, progress) as advance:
+                datasets.save(plan, folder, results, advance)
+        return reported
 
 
 def _default_folder(plan: Design) -> Path:
@@ -175,14 +184,14 @@ def _play(
 
 
 @contextlib.contextmanager
-def _progress(folder: Folder, missing: int, shown: bool) -> Iterator[Callable[[int], None]]:
+def _progress(doing: str, folder: Folder, missing: int, shown: bool) -> Iterator[Callable[[int], None]]:
     """Show a bar in a terminal, and now and then a line elsewhere."""
     total = folder.manifest.total
     console = rich.console.Console(
         stderr=True, quiet=not shown, markup=False, highlight=False, soft_wrap=True
     )
     resumed = f"; {total - missing:,} are already there" * (missing < total)
-    console.print(f"Playing {missing:,} episodes into {folder.path}{resumed}.")
+    console.print(f"{doing} {missing:,} episodes into {folder.path}{resumed}.")
     columns = rich.progress.BarColumn(), rich.progress.MofNCompleteColumn(), rich.progress.TimeElapsedColumn()
     plain = not (shown and console.is_terminal)
     bar = rich.progress.Progress(

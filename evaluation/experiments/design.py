@@ -14,6 +14,7 @@ from typing import NamedTuple
 import ra_envs
 from evaluation.experiments import defaults
 from evaluation.experiments.experiment import Experiment
+from evaluation.experiments.sizes import is_size, resized
 from evaluation.experiments.starts_file import Starts, format_starts, read_starts
 from evaluation.experiments.worker import Job, make_env, team_digest
 from evaluation.policies import make_team
@@ -54,7 +55,10 @@ def _policies(experiment: Experiment, scenario: ra_envs.Scenario) -> list[str]:
 
 
 def _disturbances(experiment: Experiment, scenario: ra_envs.Scenario) -> list[str]:
-    return experiment.disturbances or defaults.disturbances(experiment, scenario)
+    sizes = {name: [value] for name, value in experiment.options.items()} | experiment.sweep
+    sizes = {name: values for name, values in sizes.items() if is_size(name)}
+    given = experiment.disturbances or defaults.disturbances(experiment, scenario)
+    return list(dict.fromkeys(each for one in given for each in resized(one, sizes))) if sizes else given
 
 
 def _judged(experiment: Experiment, game: Game) -> list[str]:
@@ -81,7 +85,7 @@ def _under_test(policy: str, policies: list[str], agents: list[str], judged: lis
 
 
 def _has(scenario: ra_envs.Scenario, name: str) -> bool:
-    return name in scenario.option_names or "." in name
+    return name in scenario.option_names or ("." in name and not is_size(name))
 
 
 def _cells(experiment: Experiment, number: int, source: str, base: ra_envs.Scenario) -> Iterator[Cell]:
@@ -136,12 +140,13 @@ def _list_cells(experiment: Experiment, sources: list[str], scenarios: list[ra_e
     names = [scenario.name for scenario in scenarios]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two scenarios are named {twice[0]!r}; list each once, with a name of its own")
-    count = sum(len(_policies(experiment, one)) * len(_disturbances(experiment, one)) for one in scenarios)
+    plain = experiment.model_copy(update={"sweep": {}})
+    count = sum(len(_policies(experiment, one)) * len(_disturbances(plain, one)) for one in scenarios)
     if (count := count * math.prod(map(len, experiment.sweep.values()))) > MAX_CELLS:
         raise InputError(
             f"the experiment has {count:,} combinations; expected at most {MAX_CELLS:,}. Split it"
         )
-    for name in experiment.options | experiment.sweep:
+    for name in itertools.filterfalse(is_size, experiment.options | experiment.sweep):
         if name not in options_of(*POLICIES) and not any(_has(scenario, name) for scenario in scenarios):
             valid = dict.fromkeys(option for scenario in scenarios for option in scenario.option_names)
             raise unknown("option", name, [*valid, *options_of(*POLICIES)])
@@ -199,7 +204,7 @@ def design(experiment: Experiment) -> Design:
         policies=experiment.policies,
         roles=experiment.roles,
         disturbances=list(dict.fromkeys(cell.disturbance for cell in cells)),
-        sweep=experiment.sweep,
+        sweep={name: values for name, values in experiment.sweep.items() if not is_size(name)},
         options=dict(sorted(experiment.options.items())),
         starts=None if starts is None else _STARTS,
         judge=sorted(set(experiment.judge)),

@@ -76,7 +76,9 @@ class Episode:
         self.decisions = {agent: Decisions() for agent in team}
         given = {"state": start.state, "horizon": start.horizon}
         options = {name: value for name, value in given.items() if value is not None}
-        self._observations, _ = env.reset(seed=start.seed, options=options)
+        self.observations, _ = env.reset(seed=start.seed, options=options)
+        self.actions: dict[str, Floats] = {}  # of the last step, as are the rewards
+        self.rewards: dict[str, float] = {}
         self._memories: dict[str, Any] = {}  # the hidden states of recurrent policies
         for agent, policy in team.items():
             try:
@@ -114,7 +116,8 @@ class Episode:
             except (Exception, SystemExit) as error:
                 self.error = f"{agent}: {error if isinstance(error, InputError) else describe(error)}"
                 return
-        self._observations, *_ = self.env.step(actions)
+        self.actions = actions
+        self.observations, self.rewards, *_ = self.env.step(actions)
         self.steps += 1
 
     def play(self) -> Episode:
@@ -127,7 +130,7 @@ class Episode:
         policy = self.team[agent]
         memory = {"state": self._memories[agent]} if self._memories.get(agent) is not None else {}
         began = time.perf_counter()
-        answer = policy.predict(self._observations[agent], deterministic=True, **memory)
+        answer = policy.predict(self.observations[agent], deterministic=True, **memory)
         self.decisions[agent].add(policy, time.perf_counter() - began)
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise InputError(f"predict() returned {type(answer).__name__}; expected (action, state)")

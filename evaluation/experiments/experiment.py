@@ -80,6 +80,7 @@ class Experiment(pydantic.BaseModel):
     out: Text | None = None
     workers: Annotated[int, Field(ge=1, le=MAX_WORKERS), BeforeValidator(_value)] | None = None
     scheduler: Text | None = None
+    minari: bool = False
 
 
 def check_experiment(settings: Mapping[str, Any], where: str = "the experiment") -> Experiment:

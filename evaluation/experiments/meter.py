@@ -4,14 +4,23 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import operator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
+import ra_envs
 from evaluation.experiments.episodes import Episode
 from evaluation.records.measures import COLUMNS, DRAWN, Record
 from evaluation.records.provenance import toolchain, toolchain_name
-from ra_solvers import AllOf, AnyOf, Collision, During, Game, Inside, Near, Region
+from evaluation.records.store import Played
+from ra_solvers import AllOf, AnyOf, Bicycle, Collision, During, Game, Inside, Near, Player, Region
+from ra_solvers.checks import Floats
+from ra_solvers.disturbances import Wheelbase
 from ra_solvers.games.regions import Named, Not
+
+_COMPARED = ("failure_time", "time_to_target", "least_clearance", "control_effort", "horizon", "decisions")
 
 
 def _spatial(region: Region, agent: str) -> Region | None:
@@ -30,6 +39,59 @@ def _spatial(region: Region, agent: str) -> Region | None:
     return None
 
 
+def _concerns(region: Any, agent: str) -> bool:
+    """Tell whether a region depends on the agent's own body. A margin function may, and so counts."""
+    if hasattr(region, "player"):
+        return agent in (region.player, getattr(region, "other", None))
+    if hasattr(region, "regions"):
+        return any(_concerns(part, agent) for part in region.regions)
+    return _concerns(region.region, agent) if hasattr(region, "region") else True
+
+
+def _own_failures(player: Player) -> Player:
+    """Leave out of a failure set what other bodies do alone, such as one that was handed over."""
+    parts = AnyOf(player.failure_region).regions
+    own = [part for part in parts if _concerns(part, player.name)]
+    return player if len(own) == len(parts) else dataclasses.replace(player, failure=AnyOf(*own))
+
+
+def _cause_at(game: Game, trace: ra_envs.Trace, agent: str, state: Floats) -> str:
+    """Judge a state in place of the one at which an agent failed. Give the cause, or "" if it is safe."""
+    step, player = trace.failed_at[agent], game.index(agent)
+    stopped = [other for other, when in trace.failed_at.items() if when < step]
+    margins = game.margins([state], step=step, stopped=stopped)
+    return game.causes[margins.causes[player, 0]] if margins.failure[player, 0] > 0 else ""
+
+
+def _pushed_into_failure(env: Any, trace: ra_envs.Trace, agent: str) -> bool | None:
+    """Tell whether an agent failed at the very step of a push, and would not have without it."""
+    if not (pushes := env.pushes()):
+        return None
+    if agent not in trace.failed_at:
+        return False
+    game, step = env.game, trace.failed_at[agent]
+    unpushed = trace.states[step].copy()
+    for body, when, shift in pushes:
+        entries = game.state_slices[game.index(body)]
+        if when == step and np.any(trace.states[step, entries] != trace.states[step - 1, entries]):
+            unpushed[entries][:2] -= shift
+    return bool(np.any(unpushed != trace.states[step])) and not _cause_at(game, trace, agent, unpushed)
+
+
+def _comfort(env: Any, trace: ra_envs.Trace, player: int, last: int) -> dict[str, float | None]:
+    """Find a car's peaks from its speed, steering and throttle, since its positions carry the noise."""
+    game, model = env.game, env.game.players[player].model
+    if not isinstance(model, Bicycle):
+        return {"peak_lateral_acceleration": None, "peak_jerk": None}
+    stretches = (part for part in env.disturbance.parts if isinstance(part, Wheelbase))
+    factor = math.prod(part.factor for part in stretches if part.agent in (None, game.agents[player]))
+    *_, steering, speed = trace.states[: last + 1, game.state_slices[player]].T
+    sideways = speed**2 * np.tan(steering) / (model.wheelbase * factor)
+    forward = trace.controls[:last, game.control_slices[player]][:, model.controls.index("a")]
+    jerk = np.hypot(np.diff(sideways[:-1]), np.diff(forward)) / game.dt
+    return {"peak_lateral_acceleration": np.abs(sideways).max(), "peak_jerk": jerk.max(initial=0.0)}
+
+
 class Meter:
     """Measures the episodes of one game."""
 
@@ -38,23 +100,55 @@ class Meter:
         self._toolchain = toolchain_name(toolchain())
         # The failure margin itself mixes metres with the radians and m/s left before a limit.
         self._hazards = [_spatial(player.failure_region, player.name) for player in game.players]
-        self._geometry = Game(
-            dataclasses.replace(player, failure=hazard or AnyOf())
-            for player, hazard in zip(game.players, self._hazards, strict=True)
+        pairs = zip(game.players, self._hazards, strict=True)
+        self._geometry = game.replace(
+            players=[dataclasses.replace(player, failure=hazard or AnyOf()) for player, hazard in pairs]
         )
+        own = list(map(_own_failures, game.players))
+        self._own_game = None if all(map(operator.is_, own, game.players)) else game.replace(players=own)
 
     def record(self, number: int, episode: Episode) -> Record:
         """Measure an episode that has ended. One that broke off counts as not reached, for every agent."""
-        game, trace = self.game, episode.env.trace()
+        trace, rows, times = episode.env.trace(), [], []
+        own_causes = self._own_causes(episode, trace)
+        for agent, row in zip(self.game.agents, self._rows(episode, trace), strict=True):
+            decisions = episode.decisions[agent]
+            times.append(spent := [float(f"{1e3 * seconds:.3g}") for seconds in decisions.seconds])
+            row |= {
+                "iterations": decisions.iterations,
+                "interventions": decisions.interventions,
+                "decision_time_median_ms": np.median(spent) if spent else None,
+                "decision_time_max_ms": max(spent, default=None),
+                "own_safety": agent not in own_causes,
+                "own_cause": own_causes.get(agent, ""),
+                "pushed_into_failure": _pushed_into_failure(episode.env, trace, agent),
+                "computed_with": self._toolchain,
+            }
+            rows.append([row[name] for name in COLUMNS])
+        return Record(number, rows, times, trace.states.round(3).tolist() if number < DRAWN else None)
+
+    def matches(self, episode: Episode, played: Played, number: int) -> bool:
+        """Compare an episode with stored rows, to their six digits, and with any stored states."""
+        trace = episode.env.trace()
+        for row, stored in zip(self._rows(episode, trace), played.rows[number], strict=True):
+            now, then = (np.array([each[name] for name in _COMPARED], float) for each in (row, stored))
+            if bool(row["error"]) != bool(stored["error"]) or not np.allclose(
+                now, then, 1e-5, equal_nan=True
+            ):
+                return False
+        kept = played.trajectories.get(number, trace.states)
+        return kept.shape == trace.states.shape and np.allclose(kept, trace.states, atol=1e-3)
+
+    def _rows(self, episode: Episode, trace: ra_envs.Trace) -> Iterator[dict[str, Any]]:
+        """Measure how each agent moved, and how it ended."""
+        game = self.game
         depths = self._geometry.margins(trace.states).failure
         efforts = game.dt * np.square(trace.controls / game.control_scale)
-        rows, times = [], []
         for player, agent in enumerate(game.agents):
-            decisions, failed_at = episode.decisions[agent], trace.failed_at.get(agent)
+            failed_at = trace.failed_at.get(agent)
             reached = agent in trace.reached_at and not episode.error
             last = trace.step if failed_at is None else failed_at
-            spent = [float(f"{1e3 * seconds:.3g}") for seconds in decisions.seconds]
-            row = {
+            yield {
                 "reached": reached,
                 "safe_after_target": reached and failed_at is None,
                 "failed": failed_at is not None,
@@ -64,14 +158,25 @@ class Meter:
                 "least_clearance": -depths[player, : last + 1].max() if self._hazards[player] else math.nan,
                 "control_effort": efforts[:last, game.control_slices[player]].sum(),
                 "horizon": trace.horizon,
-                "decisions": len(spent),
-                "iterations": decisions.iterations,
-                "interventions": decisions.interventions,
-                "decision_time_median_ms": np.median(spent) if spent else None,
-                "decision_time_max_ms": max(spent, default=None),
+                "decisions": len(episode.decisions[agent].seconds),
                 "error": episode.error,
-                "computed_with": self._toolchain,
+                **_comfort(episode.env, trace, player, last),
             }
-            rows.append([row[name] for name in COLUMNS])
-            times.append(spent)
-        return Record(number, rows, times, trace.states.round(3).tolist() if number < DRAWN else None)
+
+    def _own_causes(self, episode: Episode, trace: ra_envs.Trace) -> Mapping[str, str]:
+        """Say what befell the own body of each agent that did not stay safe.
+
+        The paper's rule stops an ego whose handed-over car fails, perhaps a step before a collision. So that
+        episode is played again without the rule, in which the ego must drive on safely to the horizon.
+        """
+        own, causes = self._own_game, trace.causes
+        if own and not episode.error:
+            causes = {
+                agent: _cause_at(own, trace, agent, trace.states[t]) for agent, t in trace.failed_at.items()
+            }
+            if not all(causes.values()):
+                scenario = dataclasses.replace(episode.env.scenario, game=own)
+                env = ra_envs.parallel_env(scenario, disturbance=episode.env.disturbance)
+                episode = Episode(env, episode.team, episode.start).play()
+                causes = env.trace().causes
+        return {**dict.fromkeys(self.game.agents if episode.error else (), "error"), **causes}

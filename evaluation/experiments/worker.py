@@ -77,7 +77,8 @@ def warm_up(job: Job, env: Any) -> None:
     Meter(env.game).record(0, episode)
 
 
-def _prepare(job: Job) -> tuple[Any, Any, Meter]:
+def prepare(job: Job) -> tuple[Any, Any, Meter]:
+    """Build a job's environment, team and meter, unless this thread has them already."""
     if getattr(_local, "job", None) != job:
         if job.code != CODE_DIGEST:
             raise RunError(
@@ -98,7 +99,7 @@ def _prepare(job: Job) -> tuple[Any, Any, Meter]:
 
 def play(job: Job, starts: Mapping[int, Start]) -> Batch:
     """Play episodes, given by their numbers."""
-    env, team, meter = _prepare(job)
+    env, team, meter = prepare(job)
     began = time.perf_counter()
     records = [meter.record(number, Episode(env, team, start).play()) for number, start in starts.items()]
     return Batch(records, (time.perf_counter() - began) / len(records), toolchain())

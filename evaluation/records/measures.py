@@ -20,6 +20,11 @@ COLUMNS: dict[str, type] = {
     "decision_time_median_ms": float,
     "decision_time_max_ms": float,
     "error": str,
+    "own_safety": int,
+    "own_cause": str,
+    "pushed_into_failure": int,
+    "peak_lateral_acceleration": float,  # m/s²
+    "peak_jerk": float,  # m/s³
     "computed_with": str,  # a key of toolchains.json
 }
 COLUMNS_OF_FORMAT = {1: list(COLUMNS)[: list(COLUMNS).index("error") + 1], 2: list(COLUMNS)}

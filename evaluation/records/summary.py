@@ -38,6 +38,7 @@ _SPREAD = (
     "iterations",
     "interventions",
 )
+PEAKS = ("peak_lateral_acceleration", "peak_jerk")
 
 
 def outcomes(rows: NDArray[Any]) -> NDArray[np.int64]:
@@ -64,7 +65,24 @@ def _all(played: Played, agents: list[str], measure: str) -> NDArray[np.bool_]:
 def _rates(played: Played, agents: list[str]) -> Summary:
     reached, safe = (_all(played, agents, measure)[played.done] for measure in _PAIRED)
     samples = (reached, safe, safe[reached])
-    return {name: statistics.rate(sample)._asdict() for name, sample in zip(RATES, samples, strict=True)}
+    rates: Summary = {
+        name: statistics.rate(sample)._asdict() for name, sample in zip(RATES, samples, strict=True)
+    }
+    rows = played.rows[played.done]
+    own, pushed = _all(played, agents, "own_safety")[played.done], rows["pushed_into_failure"]
+    further = {  # each with the column that is empty where it does not apply
+        "own_safety": (own, rows["own_safety"]),
+        "safe_unless_pushed_into_failure": (safe[~np.any(pushed == 1, axis=1)], pushed),
+    }
+    for name, (sample, column) in further.items():
+        rates[name] = None if np.isnan(column).all() else statistics.rate(sample)._asdict()
+    return rates
+
+
+def _peaks(played: Played, agents: list[str]) -> Summary:
+    """Describe, over the episodes, the highest peak among some agents."""
+    rows = _columns(played, agents)[played.done & (played.rows["error"][:, 0] == "")]
+    return {name: statistics.spread(np.fmax.reduce(rows[name], axis=1)) for name in PEAKS}
 
 
 def _decision_time(played: Played, agents: list[str]) -> Summary | None:
@@ -93,6 +111,8 @@ def _agent(played: Played, agent: str) -> Summary:
     return {
         **_rates(played, [agent]),
         "causes": dict(Counter(rows["cause"][rows["failed"] == 1]).most_common()),
+        "own_causes": dict(Counter(filter(None, rows["own_cause"])).most_common()),
+        **_peaks(played, [agent]),
         **{name: statistics.spread(sound[name]) for name in _SPREAD},
         "decision_time_ms": _decision_time(played, [agent]),
     }
@@ -154,6 +174,7 @@ def _result(folder: Folder, played: Played) -> Summary:
             "members": cell.team,
             **_rates(played, cell.team),
             "causes": _causes(played),
+            **_peaks(played, cell.team),
             "timed": cell.timed,
             "decision_time_ms": _decision_time(played, cell.timed),
         },

@@ -2,24 +2,34 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import textwrap
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from evaluation.records.summary import RATES, Summary
 from evaluation.words import format_settings, format_value, one_line
-from ra_envs import parse_disturbance
-from ra_envs.disturbances import Noise
+from ra_solvers.disturbances import Combined, parse_disturbance
 
 DISTURBANCE = "disturbance"
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")  # Okabe and Ito's
 MARKERS = "osD^v"
 MAX_LINES = 14  # policies in a chart of a trend
 MAX_ROWS = 60  # of a chart of rates
+SIZES = {  # the label of a disturbance's size, and the size at which it does nothing
+    "noise.scale": ("noise, in multiples of mild", 0),
+    "push.distance": ("push, m", 0),
+    "delay.steps": ("delay, steps", 0),
+    "actuator.deviation": ("actuator noise, in units of the action", 0),
+    "wheelbase.factor": ("true wheelbase, in multiples of the model's", 1),
+    "worst.speed": ("drift toward failure, m/s", 0),
+}
 
 
 def wrapped(text: str, width: int) -> str:
@@ -63,64 +73,127 @@ def rates(results: list[Summary]) -> Figure:
     return figure
 
 
-def _value(result: Summary, axis: str) -> Any:
-    return result[DISTURBANCE] if axis == DISTURBANCE else result["sweep"][axis]
+class Trend(NamedTuple):
+    """Results that differ only in policy and along one axis."""
+
+    title: str
+    axis: str
+    points: list[tuple[Any, Summary]]  # each result after its value on the axis
 
 
-def _positions(values: list[Any], axis: str) -> tuple[list[float], str, bool]:
-    """Place values on an axis, and name it. Say too whether they have an order that a line may follow."""
-    if axis == DISTURBANCE:
-        kinds = [parse_disturbance(value).parts for value in values]
-        if all(len(parts) < 2 and all(type(p) is Noise and not p.agent for p in parts) for parts in kinds):
-            return (
-                [sum(vars(part)["scale"] for part in parts) for parts in kinds],
-                "noise, in multiples of mild",
-                True,
-            )
-    elif all(type(value) in (int, float) for value in values):
-        return values, axis, True
-    return list(range(len(values))), axis, False
-
-
-def trends(results: list[Summary], axis: str) -> Iterator[tuple[str, list[Summary]]]:
-    """Group the results that differ only in policy and along an axis: a swept name, or DISTURBANCE."""
-    groups: dict[str, list[Summary]] = {}
+def sweep_trends(results: list[Summary], axis: str) -> list[Trend]:
+    """Group results along a swept option, or along DISTURBANCE taken as mere names."""
+    groups: dict[str, list[tuple[Any, Summary]]] = {}
     for result in results:
         if axis == DISTURBANCE or axis in result["sweep"]:
-            groups.setdefault(title_of(result, axis), []).append(result)
-    return ((title, group) for title, group in groups.items() if len({_value(r, axis) for r in group}) > 1)
+            value = result[DISTURBANCE] if axis == DISTURBANCE else result["sweep"][axis]
+            groups.setdefault(title_of(result, axis), []).append((value, result))
+    return [Trend(title, axis, group) for title, group in groups.items() if len(dict(group)) > 1]
 
 
-def trend(title: str, results: list[Summary], axis: str, policies: list[str]) -> Figure:
-    """Plot safety after the target along an axis. A policy's place in `policies` gives its colour."""
-    values = list(dict.fromkeys(_value(result, axis) for result in results))
-    places, label, ordered = _positions(values, axis)
-    shown = list(dict.fromkeys(result["policy"] for result in results))[:MAX_LINES]
-    names = [wrapped(policy, 44) for policy in shown]
+def _sizes(names: list[str]) -> Iterator[tuple[str, str, dict[str, float]]]:
+    """Find the sets of disturbances that differ in one number. Give what they share, its name and values."""
+    found: dict[tuple[str, str, str], dict[str, float]] = {}
+    for name in names:
+        parts = parse_disturbance(name).parts
+        for at, part in enumerate(parts):
+            rest, settings = str(Combined(parts[:at] + parts[at + 1 :])), dataclasses.asdict(part)
+            for setting, value in settings.items():
+                if isinstance(value, int | float):
+                    axis = f"{part.word}.{setting}"
+                    sizes = found.setdefault((rest, axis, str(settings | {setting: None})), {})
+                    sizes[name] = value
+                    if rest in names and axis in SIZES:
+                        sizes[rest] = SIZES[axis][1]
+    for (rest, axis, _), sizes in found.items():
+        if len(set(sizes.values())) > 1:
+            yield rest, axis, sizes
+
+
+def disturbance_trends(results: list[Summary]) -> Iterator[Trend]:
+    """Group results along the size of each disturbance that has several, and by name if any is left."""
+    for whole in sweep_trends(results, DISTURBANCE):
+        names = list(dict(whole.points))
+        families = [family for family in _sizes(names) if len(family[2]) > 2 or len(names) == 2]
+        for rest, axis, sizes in families:
+            points = [(sizes[name], result) for name, result in whole.points if name in sizes]
+            yield Trend(whole.title + f", with {rest}" * (rest != "none"), axis, points)
+        if not all(any(name in sizes for _, _, sizes in families) for name in names):
+            yield whole
+
+
+def _style(policy: str, policies: list[str]) -> dict[str, Any]:
+    """Give a policy the same colour and marker in every chart of its scenario."""
+    index = policies.index(policy)
+    look = {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+    return look | {"ms": 4, "lw": 1.2, "elinewidth": 0.8}
+
+
+def _safety_chart(title: str, label: str, shown: list[str], lines: Callable[[Axes], list[Any]]) -> Figure:
+    """Frame a chart of safety, with a legend of the policies that `lines` draws."""
+    names = [wrapped(policy, 56) for policy in shown]
     columns = min(len(shown), max(1, 52 // (max(map(len, names)) + 7)))
     figure = Figure((4.2, 3.0 + 0.2 * np.ceil(len(shown) / columns)), layout="constrained")
-    ax, lines = figure.subplots(), list[Any]()
-    for rank, policy in enumerate(shown):
-        own = [(places[values.index(_value(r, axis))], r["team"]) for r in results if r["policy"] == policy]
-        own.sort(key=lambda point: point[0])
-        nudge = (
-            (rank - (len(shown) - 1) / 2) * np.ptp(places) * min(0.012, 0.1 / len(shown))
-        )  # keeps bars apart
-        rate, reach = _bars([team["safe_after_target"] for _, team in own])
-        index = policies.index(policy)
-        style: dict[str, Any] = {
-            "color": COLOURS[index % len(COLOURS)],
-            "marker": MARKERS[index % len(MARKERS)],
-        }
-        x = [place + nudge for place, _ in own]
-        lines.append(
-            ax.errorbar(x, rate, reach, ls="-" if ordered else "", ms=4, lw=1.2, elinewidth=0.8, **style)
-        )
-    if len(values) <= 12:
-        ax.set_xticks(places, [wrapped(format_value(value), 56 // len(values) + 2) for value in values])
-    elif not ordered:
-        ax.set_xticks(places, [one_line(format_value(value))[:16] for value in values], rotation=90)
+    ax = figure.subplots()
     ax.set(ylim=(-3, 103), xlabel=one_line(label), ylabel="safe after target, %", title=wrapped(title, 50))
     ax.grid(axis="y")
-    figure.legend(lines, names, loc="outside lower center", ncols=columns, frameon=False, columnspacing=1.0)
+    figure.legend(
+        lines(ax), names, loc="outside lower center", ncols=columns, frameon=False, columnspacing=1.0
+    )
     return figure
+
+
+def trend(chart: Trend, policies: list[str]) -> Figure:
+    """Plot safety after the target along an axis, with a curve for each policy."""
+    values = list(dict(chart.points))
+    ordered = all(type(value) in (int, float) for value in values)
+    places = values if ordered else list(range(len(values)))
+    shown = list(dict.fromkeys(result["policy"] for _, result in chart.points))[:MAX_LINES]
+
+    def lines(ax: Axes) -> list[Any]:
+        drawn = []
+        for rank, policy in enumerate(shown):
+            own = [
+                (places[values.index(value)], r["team"]) for value, r in chart.points if r["policy"] == policy
+            ]
+            own.sort(key=lambda point: point[0])
+            apart = (
+                (rank - (len(shown) - 1) / 2) * np.ptp(places) * min(0.012, 0.1 / len(shown))
+            )  # of the bars
+            rate, reach = _bars([team["safe_after_target"] for _, team in own])
+            x = [place + apart for place, _ in own]
+            drawn.append(ax.errorbar(x, rate, reach, ls="-" if ordered else "", **_style(policy, policies)))
+        if len(values) <= 12:
+            words = (f"{value:g}" if ordered else format_value(value) for value in values)
+            ax.set_xticks(places, [wrapped(word, 56 // len(values) + 2) for word in words])
+        elif not ordered:
+            ax.set_xticks(places, [one_line(format_value(value))[:16] for value in values], rotation=90)
+        return drawn
+
+    return _safety_chart(chart.title, SIZES.get(chart.axis, [chart.axis])[0], shown, lines)
+
+
+def safety_against_time(results: list[Summary], policies: list[str]) -> Figure:
+    """Plot each policy under one condition: its median time, with a line to its 99th percentile."""
+
+    def lines(ax: Axes) -> list[Any]:
+        drawn = []
+        for result in results[:MAX_LINES]:
+            times, (rate, reach) = (
+                result["team"]["decision_time_ms"],
+                _bars([result["team"]["safe_after_target"]]),
+            )
+            tail = [[0], [times["p99"] - times["median"]]]
+            drawn.append(
+                ax.errorbar(times["median"], rate, reach, tail, ls="", **_style(result["policy"], policies))
+            )
+        ax.set_xscale("log")
+        ax.xaxis.set(
+            major_formatter="{x:g}", minor_formatter=NullFormatter()
+        )  # the usual labels are formulas
+        low, high = np.log10(ax.get_xlim())
+        ax.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
+        return drawn
+
+    shown = [result["policy"] for result in results[:MAX_LINES]]
+    return _safety_chart(title_of(results[0]), "time of a decision, ms", shown, lines)

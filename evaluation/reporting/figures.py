@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import base64
 import io
+import itertools
 import re
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -54,6 +56,7 @@ class Figures(NamedTuple):
     sweeps: list[Picture]
     trajectories: dict[str, list[Picture]]  # by the title of the condition
     partial: bool  # some were left out
+    times: Sequence[Picture] = ()
 
 
 class _Gallery:
@@ -91,14 +94,34 @@ def _picture(image: Image.Image, description: str) -> Picture:
     return Picture(source, round(_SHOWN * image.width), round(_SHOWN * image.height), description)
 
 
-def _trends(gallery: _Gallery, results: list[Summary], axes: list[str]) -> list[Picture]:
-    policies, pictures = list(dict.fromkeys(result["policy"] for result in results)), []
-    groups = [(axis, *group) for axis in axes for group in charts.trends(results, axis)]
-    for axis, title, group in gallery.some(groups, MAX_FIGURES):
-        figure = charts.trend(title, group, axis, policies)
-        gallery.partial |= len({result["policy"] for result in group}) > charts.MAX_LINES
-        gallery.save(figure, "safety by", axis, title)
-        pictures.append(_picture(_raster(figure), f"Safety after the target against {axis}: {title}"))
+def _policies(results: list[Summary], scenario: str) -> list[str]:
+    return list(dict.fromkeys(result["policy"] for result in results if result["scenario"] == scenario))
+
+
+def _trends(gallery: _Gallery, results: list[Summary], trends: list[charts.Trend]) -> list[Picture]:
+    pictures = []
+    for trend in gallery.some(trends, MAX_FIGURES):
+        figure = charts.trend(trend, _policies(results, trend.points[0][1]["scenario"]))
+        gallery.partial |= len({result["policy"] for _, result in trend.points}) > charts.MAX_LINES
+        gallery.save(figure, "safety by", trend.axis, trend.title)
+        pictures.append(
+            _picture(_raster(figure), f"Safety after the target against {trend.axis}: {trend.title}")
+        )
+    return pictures
+
+
+def _times(gallery: _Gallery, results: list[Summary]) -> list[Picture]:
+    timed = (result for result in results if result["team"]["decision_time_ms"])
+    groups = [list(group) for _, group in itertools.groupby(timed, charts.title_of)]
+    pictures = []
+    for group in gallery.some([group for group in groups if len(group) > 1], MAX_FIGURES):
+        figure, title = (
+            charts.safety_against_time(group, _policies(results, group[0]["scenario"])),
+            charts.title_of(group[0]),
+        )
+        gallery.partial |= len(group) > charts.MAX_LINES
+        gallery.save(figure, "time", title)
+        pictures.append(_picture(_raster(figure), f"Safety after the target against decision time: {title}"))
     return pictures
 
 
@@ -126,10 +149,11 @@ def draw(folder: Folder, results: list[Played], summary: Summary) -> Figures:
         pages = [rows[first : first + charts.MAX_ROWS] for first in range(0, len(rows), charts.MAX_ROWS)]
         for page in pages:
             gallery.save(charts.rates(page), "rates")
-        disturbance = _trends(gallery, rows, [charts.DISTURBANCE])
-        sweeps = _trends(gallery, rows, list(summary["settings"]["sweep"]))
+        disturbance = _trends(gallery, rows, list(charts.disturbance_trends(rows)))
+        swept = [trend for axis in summary["settings"]["sweep"] for trend in charts.sweep_trends(rows, axis)]
+        sweeps, times = _trends(gallery, rows, swept), _times(gallery, rows)
         groups = gallery.some(
             list(by_condition([played for played in results if played.trajectories])), MAX_FIGURES
         )
         paths = dict(_trajectories(gallery, folder, group) for group in groups)
-    return Figures(disturbance, sweeps, paths, gallery.partial)
+    return Figures(disturbance, sweeps, paths, gallery.partial, times)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import inspect
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from evaluation.policies.specs import Spec, parse_team
@@ -108,7 +108,33 @@ def _contrast(pair: Summary, results: list[Summary], varied: str, order: list[st
     }
 
 
-def _safest(results: list[Summary], pairs: list[Summary]) -> Iterator[Summary]:
+def _worst_cases(results: list[Summary]) -> list[tuple[Summary, Summary]]:
+    """Find each policy's worst adversary, if all met the same several. Give that result too."""
+    by_policy: dict[str, list[Summary]] = {}
+    for result in (result for result in results if result["episodes"]):
+        own = {agent: str(team_of(result)[agent]) for agent in result["team"]["members"]}
+        name = ",".join(set(own.values()) if len(set(own.values())) == 1 else format_settings(own))
+        by_policy.setdefault(name, []).append(result)
+    met = {frozenset(str(others_of(result)) for result in group) for group in by_policy.values()}
+    if len(met) != 1 or len(met.pop()) < 2:
+        return []
+    cases = []
+    for name, group in by_policy.items():
+        case = condition(group[0]) | {"policy": name, "adversaries": len(group)}
+        worst = min(group, key=lambda result: result["team"]["safe_after_target"]["rate"])
+        case |= {"adversary": _adversary(worst), "safe_after_target": worst["team"]["safe_after_target"]}
+        own_worst = min(group, key=lambda result: (result["team"]["own_safety"] or {}).get("rate", 0.0))
+        case |= {"own_safety_adversary": _adversary(own_worst), "own_safety": own_worst["team"]["own_safety"]}
+        cases.append((case, worst))
+    return cases
+
+
+def _adversary(result: Summary) -> str:
+    others = others_of(result)
+    return ",".join(others.values() if len(others) == 1 else format_settings(others))
+
+
+def _safest(results: list[Summary], pairs: list[Summary], names: Mapping[str, str]) -> Iterator[Summary]:
     """Name the policy that was safe most often, the quickest of equals, and those not told apart from it."""
 
     def rank(result: Summary) -> tuple[float, float]:
@@ -116,7 +142,7 @@ def _safest(results: list[Summary], pairs: list[Summary]) -> Iterator[Summary]:
         return -team["safe_after_target"]["rate"], (team["decision_time_ms"] or {}).get("median", 0.0)
 
     played = sorted((result for result in results if result["episodes"]), key=rank)
-    if len(played) < 2 or opponents_differ(played) or not played[0]["team"]["safe_after_target"]["hits"]:
+    if len(played) < 2 or not played[0]["team"]["safe_after_target"]["hits"]:
         return
     best = played[0]
     beaten = [
@@ -125,20 +151,21 @@ def _safest(results: list[Summary], pairs: list[Summary]) -> Iterator[Summary]:
         if pair["team"]["safe_after_target"]["p_value"] < SIGNIFICANT
     ]
     yield condition(best) | {
-        "policy": best["policy"],
-        "others": others_of(best),
+        "policy": names[best["policy"]],
+        "others": {} if opponents_differ(played) else others_of(best),
         "safe_after_target": best["team"]["safe_after_target"],
         "decision_time_ms": best["team"]["decision_time_ms"],
-        "equals": [other["policy"] for other in played[1:] if rank(other)[0] == rank(best)[0]],
+        "equals": [names[other["policy"]] for other in played[1:] if rank(other)[0] == rank(best)[0]],
         "not_told_apart_from": [
-            r["policy"] for r in played[1:] if {best["policy"], r["policy"]} not in beaten
+            names[other["policy"]] for other in played[1:] if {best["policy"], other["policy"]} not in beaten
         ],
     }
 
 
 def answer(summary: Summary) -> None:
-    """Add `differs_in` to each comparison of a summary, and `answers` to the whole."""
+    """Add `differs_in` to each comparison of a summary, and `answers` and `worst_case` to the whole."""
     answers: dict[str, list[Any]] = {question: [] for question in QUESTIONS}
+    summary |= {"answers": answers, "worst_case": []}
     pairs_by_condition = {
         str(key): list(pairs) for key, pairs in itertools.groupby(summary["comparisons"], condition)
     }
@@ -150,8 +177,13 @@ def answer(summary: Summary) -> None:
             for question, (varied, order) in _VARIED.items():
                 if list(pair["differs_in"] or ()) == [varied]:
                     answers[question].append(_contrast(pair, both, varied, order))
-        answers["deploy"] += _safest(list(results.values()), pairs)
-    summary["answers"] = answers
+        if cases := _worst_cases(list(results.values())):
+            summary["worst_case"] += [case for case, _ in cases]
+            names = {worst["policy"]: case["policy"] for case, worst in cases}
+        else:
+            names = {} if opponents_differ(list(results.values())) else {name: name for name in results}
+        for found in _safest([results[name] for name in names], pairs, names):
+            answers["deploy"].append(found | {"in_worst_case": bool(cases)})
 
 
 def confounds(summary: Summary) -> Iterator[str]:

@@ -7,11 +7,21 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from evaluation.records.summary import RATES, Summary
+from evaluation.records.summary import PEAKS, RATES, Summary
 from evaluation.reporting import questions
 from evaluation.words import format_value, one_line
 
-CAPTION = "Percent of episodes, with 95% Wilson intervals. Times are of one decision."
+TIME, COMFORT = "ms p50 / p99", "lat / jerk"
+FURTHER_RATES = {  # each with its heading and its meaning
+    "own_safety": (
+        "own safety",
+        "Own safety: the agent's own body had no collision and kept the road and its limits, target or not.",
+    ),
+    "safe_unless_pushed_into_failure": (
+        "push-adjusted",
+        "Push-adjusted: safe after target, without the episodes in which a push itself was the failure.",
+    ),
+}
 
 _LATEX = {
     **{letter: f"\\{letter}" for letter in "&%$#_{}"},
@@ -37,12 +47,12 @@ class Table(NamedTuple):
     caption: str
 
 
-def percent(share: float) -> str:
+def percent(fraction: float) -> str:
     """Write a share in percent, never rounding it to all or nothing."""
     for digits in range(1, 8):
-        if share in (0, 1) or 0 < float(f"{100 * share:.{digits}f}") < 100:
+        if fraction in (0, 1) or 0 < float(f"{100 * fraction:.{digits}f}") < 100:
             break
-    return f"{100 * share:.{digits}f}"
+    return f"{100 * fraction:.{digits}f}"
 
 
 def interval(rate: Summary) -> str:
@@ -50,8 +60,25 @@ def interval(rate: Summary) -> str:
     return f"[{percent(rate['low'])}, {percent(rate['high'])}]"
 
 
-def _rate(rate: Summary) -> str:
-    return f"{percent(rate['rate'])} {interval(rate)}" if rate["total"] else "n/a"
+def share(rate: Summary | None) -> str:
+    """Write a rate with its interval."""
+    return f"{percent(rate['rate'])} {interval(rate)}" if rate and rate["total"] else "n/a"
+
+
+def further_rates(results: list[Summary]) -> dict[str, str]:
+    """Name the rates that only some experiments call for: those with adversaries, and those with pushes."""
+    teams = [(result["team"], len(result["agents"]) > len(result["team"]["members"])) for result in results]
+    wanted = {
+        "own_safety": any(team["own_safety"] and opposed for team, opposed in teams),
+        "safe_unless_pushed_into_failure": any(team["safe_unless_pushed_into_failure"] for team, _ in teams),
+    }
+    return {name: heading for name, (heading, _) in FURTHER_RATES.items() if wanted[name]}
+
+
+def peaks(team: Summary) -> str:
+    """Write the medians, over episodes, of peak lateral acceleration and peak jerk."""
+    lateral, jerk = (team[name] for name in PEAKS)
+    return f"{lateral['median']:.1f} / {jerk['median']:.0f}" if lateral else "n/a"
 
 
 def milliseconds(times: Summary | None) -> str:
@@ -75,6 +102,18 @@ def _whose(results: list[Summary]) -> Iterator[str]:
         yield "The other agents' policies differ from row to row, so the rows are no ranking."
 
 
+def legend(results: list[Summary]) -> str:
+    """Explain the columns of the results."""
+    sentences = [
+        "Percent of episodes, with 95% Wilson intervals.",
+        *["An episode with an error counts as not reached."] * any(result["errors"] for result in results),
+        *(FURTHER_RATES[name][1] for name in further_rates(results)),
+        "Lat / jerk: the median peak of lateral acceleration (m/s^2) and of jerk (m/s^3).",
+        "Times are of one decision.",
+    ]
+    return " ".join(sentences)
+
+
 def remarks(summary: Summary) -> list[str]:
     """List what a reader must know before comparing the rows."""
     groups = itertools.groupby(summary["results"], lambda result: result["scenario"])
@@ -93,6 +132,7 @@ def recommendation(answer: Summary, best: str, rivals: list[str]) -> str:
     """Word an answer to the question of what to deploy, given the names to use for the policies."""
     time = milliseconds(answer["decision_time_ms"]).partition(" / ")[0]
     rank = "the quickest of the safest" if answer["equals"] else "safest"
+    rank += " against its worst adversary" * answer["in_worst_case"]
     lead = f"{best} is {rank} ({percent(answer['safe_after_target']['rate'])}%, {time} ms a decision)"
     if not rivals:
         return f"{lead}, clearly above every other."
@@ -106,6 +146,7 @@ def results_table(summary: Summary) -> Table:
     swept = list(summary["settings"]["sweep"])
     names = ["scenario", "disturbance", *swept, "policy"]
     errors = ["errors"] if any(result["errors"] for result in results) else []
+    rates = RATES | further_rates(results)
     rows = [
         [
             result["scenario"],
@@ -113,14 +154,14 @@ def results_table(summary: Summary) -> Table:
             *(format_value(result["sweep"].get(name, "")) for name in swept),
             result["policy"],
             *(str(result[count]) for count in ("episodes", *errors)),
-            *(_rate(result["team"][name]) for name in RATES),
+            *(share(result["team"][name]) for name in rates),
+            peaks(result["team"]),
             milliseconds(result["team"]["decision_time_ms"]),
         ]
         for result in results
     ]
-    header = [*names, "episodes", *errors, *RATES.values(), "ms p50 / p99"]
-    caption = CAPTION + " An episode with an error counts as not reached." * len(errors)
-    caption = " ".join([caption, *remarks(summary), *warnings(summary)])
+    header = [*names, "episodes", *errors, *rates.values(), COMFORT, TIME]
+    caption = " ".join([legend(results), *remarks(summary), *warnings(summary)])
     lines = [[one_line(cell) for cell in row] for row in (header, *rows)]
     return Table(lines[0], lines[1:], len(names), caption)
 

@@ -19,9 +19,7 @@ PROSE = 100  # columns, at most
 MAX_ANSWERS = 40  # lines under each question; the report has them all
 MAX_CAUSES = 3
 
-_NARROWEST_NAME = 22
-# The columns of the results, in the order in which a narrow terminal gives them up.
-_OPTIONAL = ("safe among reached", "reached", "ms p50 / p99")
+_NARROWEST_NAME = 20
 
 Row = tuple[str, str, Sequence[str], str]  # a heading, a name, numbers, and a note to go under these
 
@@ -75,26 +73,41 @@ def _causes(result: Summary) -> str:
     )
 
 
-def _results(summary: Summary, width: int) -> Iterator[Text]:
-    table = tables.results_table(summary)
-    columns = {
-        name: list(cells) for name, *cells in list(zip(table.header, *table.rows, strict=True))[table.names :]
-    }
-    for name in _OPTIONAL:
-        if (
-            sum(2 + max(map(len, [key, *cells])) for key, cells in columns.items())
-            > width - 2 - _NARROWEST_NAME
-        ):
-            if name == "reached":  # it keeps its rates, without their intervals
-                columns[name] = [cell.split()[0] for cell in columns[name]]
-            else:
+def _fitted(columns: dict[str, list[str]], width: int) -> dict[str, list[str]]:
+    """Give up the least telling parts of the table, one by one, until it fits."""
+    shorten = [("reached", False), *((heading, False) for heading, _ in tables.FURTHER_RATES.values())]
+    last = [(name, True) for name in ("episodes", "reached", tables.COMFORT, tables.TIME)]
+    for name, drop in [("safe among reached", True), *shorten, *last]:
+        needed = sum(2 + max(map(len, [heading, *cells])) for heading, cells in columns.items())
+        if name in columns and needed > width - 2 - _NARROWEST_NAME:
+            if drop:
                 del columns[name]
+            else:  # the rate stays, without its interval
+                columns[name] = [cell.split()[0] for cell in columns[name]]
+    return columns
+
+
+def _results(summary: Summary, width: int) -> Iterator[Text]:
+    """Print a table for each scenario, since they call for different columns."""
+    for _, group in itertools.groupby(summary["results"], lambda result: result["scenario"]):
+        yield from _scenario(summary | {"results": list(group)}, width)
+        yield Text()
+
+
+def _scenario(summary: Summary, width: int) -> Iterator[Text]:
+    table = tables.results_table(summary)
+    whole = list(zip(table.header, *table.rows, strict=True))[table.names :]
+    columns = _fitted({name: cells for name, *cells in whole}, width)
     rows: list[Row] = []
     numbers = zip(*columns.values(), strict=True)
     for _, group in itertools.groupby(summary["results"], condition):
         results = list(group)
         others = {} if opponents_differ(results) else others_of(results[0])
         heading = _heading(results[0], f"disturbance {results[0]['disturbance']}", *format_settings(others))
+        if "episodes" not in columns:
+            heading += (
+                f", {' or '.join(dict.fromkeys(format(each['episodes'], ',') for each in results))} episodes"
+            )
         rows += [
             (heading, _without(others, each["policy"]), next(numbers), _causes(each)) for each in results
         ]
@@ -123,6 +136,19 @@ def _contrasts(answers: list[Summary], width: int) -> Iterator[Text]:
         yield Text(f"and {len(rows) - MAX_ANSWERS:,} more in the report")
 
 
+def _worst_cases(cases: list[Summary], width: int) -> Iterator[Text]:
+    rows: list[Row] = [
+        (
+            _heading(case, f"disturbance {case['disturbance']}", f"{case['adversaries']} adversaries"),
+            case["policy"],
+            [tables.share(case[name]) for name in ("safe_after_target", "own_safety")],
+            f"against {' / '.join(dict.fromkeys([case['adversary'], case['own_safety_adversary']]))}",
+        )
+        for case in cases[:MAX_ANSWERS]
+    ]
+    return _grid(["safe after target", "own safety"], rows, width)
+
+
 def _safest(answers: list[Summary], width: int) -> Iterator[Text]:
     for answer in answers[:MAX_ANSWERS]:
         best, *rivals = (
@@ -139,12 +165,13 @@ def show(summary: Summary) -> None:
     """Print the rates with the causes of failure, the answers, and last whatever needs attention."""
     console = make_console()
     width, prose = console.width, min(console.width, PROSE)
-    console.print("", *_results(summary, width), "", sep="\n", soft_wrap=True)
-    console.print(
-        f"{tables.CAPTION} Under a row: why episodes did not end safe after the target.", width=prose
-    )
+    console.print("", *_results(summary, width), sep="\n", soft_wrap=True)
+    console.print(f"{tables.legend(summary['results'])} Under a row: why episodes were lost.", width=prose)
     for remark in tables.remarks(summary):
         console.print(remark, width=prose)
+    if summary["worst_case"]:
+        title = Text("Each policy against its worst adversary", "bold underline")
+        console.print("", title, *_worst_cases(summary["worst_case"], width), sep="\n", soft_wrap=True)
     for question, answers in summary["answers"].items():
         if answers:
             lines = (_safest if question == "deploy" else _contrasts)(answers, width)

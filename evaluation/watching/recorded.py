@@ -14,15 +14,13 @@ import numpy as np
 import ra_envs
 from evaluation.errors import RunError
 from evaluation.experiments.meter import Meter
-from evaluation.records.measures import COLUMNS, DRAWN
+from evaluation.records.measures import DRAWN
 from evaluation.records.provenance import CODE_DIGEST
 from evaluation.records.store import Folder, Played, read_manifest
 from evaluation.watching.recording import Recording, Series
 from evaluation.words import format_settings
 from ra_solvers import InputError
 from ra_solvers.checks import unknown, whole_number
-
-_COMPARED = ("failure_time", "time_to_target", "least_clearance", "control_effort", "horizon", "decisions")
 
 
 class Stored(Recording):
@@ -56,19 +54,6 @@ class Stored(Recording):
             causes={agent: rows[game.index(agent)]["cause"] for agent in failed_at},
             horizon=int(rows[0]["horizon"]),
         )
-
-
-def _matches(recording: Recording, played: Played, episode: int) -> bool:
-    """Compare an episode with its rows, to their six digits, and with its states where those were kept."""
-    rows = Meter(recording.scenario.game).record(episode, recording.episode).rows
-    for values, stored in zip(rows, played.rows[episode], strict=True):
-        row = dict(zip(COLUMNS, values, strict=True))
-        now, then = (np.array([each[name] for name in _COMPARED], float) for each in (row, stored))
-        if bool(row["error"]) != bool(stored["error"]) or not np.allclose(now, then, 1e-5, equal_nan=True):
-            return False
-    states = recording.trace.states
-    kept = played.trajectories.get(episode, states)
-    return kept.shape == states.shape and np.allclose(kept, states, atol=1e-3)
 
 
 class RecordedSeries(Series):
@@ -120,7 +105,8 @@ class RecordedSeries(Series):
             reason = "the policy's files, a library, the processor or the clock now give another episode"
         if toolchain.get("code") == CODE_DIGEST or not kept:
             try:
-                if _matches(recording := super().record(spec, episode), played, episode):
+                recording = super().record(spec, episode)
+                if Meter(self.scenario.game).matches(recording.episode, played, episode):
                     return recording
             except InputError as error:  # the policy may be gone
                 reason = str(error)

@@ -40,7 +40,8 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="NAME=A,B...",
-            help="Values of a scenario's or a solver's option: `t_react=0,10,20`, `replan_every=1,5,never`.",
+            help="Values of an option of a scenario, a planner or a disturbance: `t_react=0,10,20`, "
+            "`replan_every=1,5,never`, `push.distance=0,1,2`.",
         ),
     ] = None,
     settings: options.Set = None,
@@ -69,6 +70,10 @@ def command(
             help="The result folder. By default one under `results/`, named after the settings.",
         ),
     ] = None,
+    minari: Annotated[
+        bool,
+        typer.Option("--minari", help="Also save the episodes as Minari data sets, in the result folder."),
+    ] = False,
 ) -> None:
     """Play policies on the same starts and noise, print their rates and write a report.
 
@@ -96,6 +101,7 @@ def command(
         "workers": workers,
         "scheduler": scheduler,
         "out": out,
+        "minari": minari or None,
     }
     try:
         chosen = comparison.gather_settings(given, experiment)

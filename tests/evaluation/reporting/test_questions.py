@@ -77,3 +77,18 @@ def test_the_advice_claims_no_more_than_the_test(capsys):
     unequal = advice("defensive_driving", 1)  # each met another adversary
     assert "no ranking" in unequal
     assert "deploy" not in unequal
+
+
+def test_an_ego_is_judged_by_its_worst_adversary(capsys):
+    roles = {"ego_0": ["scripted", "random"], "oncoming_0": ["mine:coast", "lane-chaser"]}
+    results = compare("defensive_driving", roles=roles, options={"t_react": 20}, episodes=6)
+    rates = [result["team"]["safe_after_target"]["rate"] for result in results.summary["results"]]
+    first, second = results.summary["worst_case"]
+    assert rates[0] > rates[1]
+    assert (first["policy"], first["adversary"], first["safe_after_target"]["rate"]) == (
+        "scripted",
+        "lane-chaser",
+        rates[1],
+    )
+    assert (second["policy"], second["safe_after_target"]["rate"]) == ("random", min(rates[2:]))
+    assert all("against its worst adversary" in text for text in said(results, capsys)[:2])

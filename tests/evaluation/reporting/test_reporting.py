@@ -52,7 +52,7 @@ def test_the_page_stands_alone_and_leads_with_the_numbers(stored):
     tags = Page(stored.folder).tags
     names = [tag for tag, _ in tags]
     assert names.index("table") < names.index("img")
-    assert names.count("img") == 1 + 2 * 2  # the trend, and a panel for each disturbance and policy
+    assert names.count("img") == 1 + 2 * 3  # the trend; for each disturbance, the times and two panels
     links = [attributes[key] for _, attributes in tags for key in ("src", "href") if key in attributes]
     targets = {f"#{attributes['id']}" for _, attributes in tags if "id" in attributes}
     assert all(link.startswith("data:") or link in targets for link in links)
@@ -60,7 +60,12 @@ def test_the_page_stands_alone_and_leads_with_the_numbers(stored):
 
 def test_figures_are_saved_and_show_the_outcomes(stored):
     files = sorted((stored.folder / "figures").glob("*.pdf"))
-    assert [file.stem.split("-")[0] for file in files] == ["rates", "safety", "trajectories", "trajectories"]
+    assert [file.stem.split("-")[0] for file in files] == [
+        "rates",
+        "safety",
+        *["time"] * 2,
+        *["trajectories"] * 2,
+    ]
     assert all(file.read_bytes().startswith(b"%PDF") and b"Type3" not in file.read_bytes() for file in files)
     with Image.open(files[-1].with_suffix(".png")) as image:
         red, green, blue = np.moveaxis(np.array(image)[:-60].astype(int), 2, 0)  # above the legend
@@ -69,9 +74,48 @@ def test_figures_are_saved_and_show_the_outcomes(stored):
 
 def test_the_trend_plots_the_summary_against_the_strength_of_the_noise(stored):
     results = stored.summary["results"]
-    line = charts.trend("", results[::-2], "disturbance", [results[-1]["policy"]]).axes[0].containers[0][0]
+    (trend,) = charts.disturbance_trends(results[::-2])
+    line = charts.trend(trend, [results[-1]["policy"]]).axes[0].containers[0][0]
     rates = [100 * result["team"]["safe_after_target"]["rate"] for result in results[1::2]]
     assert line.get_xydata().tolist() == [[0, rates[0]], [3, rates[1]]]
+
+
+@pytest.mark.parametrize(
+    ("names", "expected"),
+    [
+        ("none mild strong", [("noise.scale", [0, 1, 3])]),
+        ("mild mild+delay:steps=1 mild+delay:steps=3", [("delay.steps", [0, 1, 3])]),
+        ("none wheelbase:factor=0.8 wheelbase:factor=2", [("wheelbase.factor", [1, 0.8, 2])]),
+        (
+            "none mild strong wind",
+            [("noise.scale", [0, 1, 3]), ("disturbance", ["none", "mild", "strong", "wind"])],
+        ),
+        ("none push:step=5 push:step=9", [("disturbance", ["none", "push:step=5", "push:step=9"])]),
+        ("push:step=5 push:step=9", [("push.step", [5, 9])]),
+    ],
+)
+def test_disturbances_that_differ_in_one_size_share_a_numeric_axis(names, expected):
+    results = [{"scenario": "s", "sweep": {}, "disturbance": name} for name in names.split()]
+    assert [
+        (trend.axis, [x for x, _ in trend.points]) for trend in charts.disturbance_trends(results)
+    ] == expected
+
+
+def test_the_chart_of_time_puts_each_policy_at_its_median_and_its_rate(stored):
+    results = stored.summary["results"][:2]
+    ax = charts.safety_against_time(results, [result["policy"] for result in results]).axes[0]
+    teams = [result["team"] for result in results]
+    assert [bars[0].get_xydata().tolist() for bars in ax.containers] == [
+        [[team["decision_time_ms"]["median"], 100 * team["safe_after_target"]["rate"]]] for team in teams
+    ]
+
+
+def test_what_format_1_did_not_measure_is_unknown_and_not_zero(stored):
+    team = stored.summary["results"][0]["team"]
+    assert [team[name] for name in ("own_safety", "safe_unless_pushed_into_failure", "peak_jerk")] == [
+        None
+    ] * 3
+    assert (stored.summary["toolchains"], stored.summary["format"]) == ({}, 1)
 
 
 def test_the_worst_episodes_come_first_and_their_commands_replay_them(home, no_figures, rows_of, monkeypatch):
