@@ -41,7 +41,7 @@ Set = Annotated[
 ScenarioName = Annotated[
     str,
     typer.Argument(
-        metavar="SCENARIO", help="`obstacle_field`, `defensive_driving`, `intersection` or a TOML file."
+        metavar="SCENARIO", help="A name that `reach-avoid scenario` lists, or a scenario's file."
     ),
 ]
 Size = Annotated[

@@ -103,6 +103,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
 def is_experiment_file(name: str) -> bool:
     """Tell an experiment's file from a scenario's."""
     path = Path(name).expanduser()
+    if path.suffix.lower() == ".xml":
+        return False
     return os.path.isfile(path) and bool({"scenarios", "policies", "roles"} & _read_toml(path).keys())  # noqa: PTH113
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import re
 import textwrap
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -18,7 +19,9 @@ from evaluation.words import format_settings, format_value, one_line
 from ra_solvers.disturbances import Combined, parse_disturbance
 
 DISTURBANCE = "disturbance"
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")  # Okabe and Ito's
+# Okabe and Ito's colours, and then darker ones, so that none repeats among the policies of the overview.
+COLOURS: tuple[str, ...] = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
+COLOURS += ("#882255", "#999933", "#332288", "#999999")
 MARKERS = "osD^v"
 MAX_LINES = 14  # policies in a chart of a trend
 MAX_ROWS = 60  # of a chart of rates
@@ -34,7 +37,7 @@ SIZES = {  # the label of a disturbance's size, and the size at which it does no
 
 def wrapped(text: str, width: int) -> str:
     """Break a name over at most three lines."""
-    return textwrap.fill(one_line(text).replace(",", ", "), width, max_lines=3, placeholder="…")
+    return textwrap.fill(re.sub(", ?", ", ", one_line(text)), width, max_lines=3, placeholder="…")
 
 
 def title_of(result: Summary, without: str = "") -> str:
