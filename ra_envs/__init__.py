@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ra_envs.disturbances import Disturbance, parse_disturbance
 from ra_envs.envs import registration
+from ra_envs.envs.parallel_vector import ReachAvoidParallelVectorEnv
 from ra_envs.envs.wrappers import SafetyFilterWrapper
 from ra_envs.scenarios import SCENARIOS, Source, load_scenario, make_game, parse_scenario
 from ra_envs.scenarios.scenario import Scenario
@@ -26,6 +27,7 @@ __all__ = [
     "load_scenario",
     "make_game",
     "parallel_env",
+    "parallel_vector_env",
     "parse_disturbance",
     "parse_scenario",
 ]
@@ -37,7 +39,8 @@ def parallel_env(scenario: Source, **options: Any) -> ReachAvoidParallelEnv:
     Args:
         scenario: A name in `SCENARIOS`, the path of a TOML file, a `Scenario` or a `Game`.
         **options: `disturbance` (by default the scenario's own), `reward` ("shaped", "sparse" or a function
-            of a `Transition`), `render_mode` (None, "human" or "rgb_array"), and those of `load_scenario`.
+            of a `Transition`), `render_mode` (None, "human" or "rgb_array"), those of `Presentation`
+            (`observation`, `terminate_at_horizon`, `numeric_infos`) and those of `load_scenario`.
     """
     from ra_envs.envs.parallel import ReachAvoidParallelEnv
 
@@ -49,6 +52,11 @@ def env(scenario: Source, **options: Any) -> ReachAvoidAECEnv:
     from ra_envs.envs.parallel import ReachAvoidAECEnv
 
     return ReachAvoidAECEnv(parallel_env(scenario, **options))
+
+
+def parallel_vector_env(scenario: Source, num_envs: int, **options: Any) -> ReachAvoidParallelVectorEnv:
+    """Make `num_envs` copies of `parallel_env` that step together, for multi-agent trainers."""
+    return ReachAvoidParallelVectorEnv(scenario, num_envs, **options)
 
 
 registration.register()

@@ -7,8 +7,12 @@ from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
 
 from ra_envs.disturbances import Disturbance
+from ra_envs.envs.presentation import Presentation
+from ra_envs.envs.supersuit_copies import seed_of_copy, supersuit_is_copying
 from ra_envs.scenarios import Source, UnknownOptionError, load_scenario
 from ra_envs.scenarios.scenario import Scenario
 from ra_envs.simulation.arrays import NOT_YET
@@ -26,12 +30,19 @@ if TYPE_CHECKING:
 RENDER_MODES = ["human", "rgb_array"]
 
 
-def open_scenario(scenario: Source, options: Mapping[str, Any], *own: str) -> Scenario:
-    """Load an environment's scenario. `own` are the options that the environment itself has taken."""
+class UnexpectedKeywordError(InputError, TypeError):
+    """An unknown option. TorchRL tries `frameskip`, and drops it only after Python's own kind of error."""
+
+
+def read_options(scenario: Source, options: Mapping[str, Any], *own: str) -> tuple[Scenario, Presentation]:
+    """Load an environment's scenario and presentation. `own` are the options that it has taken itself."""
+    names = vars(Presentation()).keys()
+    presentation = Presentation(**{name: options[name] for name in names & options.keys()})
     try:
-        return load_scenario(scenario, **options)
+        return load_scenario(scenario, **{k: v for k, v in options.items() if k not in names}), presentation
     except UnknownOptionError as error:
-        raise UnknownOptionError(error.name, [*own, "disturbance", "reward", *error.valid]) from None
+        advice = checks.unknown("option", error.name, [*own, "disturbance", "reward", *names, *error.valid])
+        raise UnexpectedKeywordError(f"{advice} (unexpected keyword argument {error.name!r})") from None
 
 
 def reset_options(options: Any, valid: Collection[str] = ("state", "horizon")) -> dict[str, Any]:
@@ -49,6 +60,7 @@ class HasWorld:
     """The attributes of every environment."""
 
     _world: World
+    presentation = Presentation()
 
     @property
     def scenario(self) -> Scenario:
@@ -62,9 +74,55 @@ class HasWorld:
     def disturbance(self) -> Disturbance:
         return self._world.disturbance
 
+    @property
+    def causes(self) -> tuple[str, ...]:
+        """The causes of failure by their numbers. The first, for no failure, is empty."""
+        return ("", *self._world.causes[:-1])
+
     def feature_names(self, agent: str) -> tuple[str, ...]:
         """Name the features with which an agent's observation begins."""
         return self._world.feature_names(agent)
+
+    def _observed(self) -> slice:
+        """Choose the entries of a full observation that the user's agents are given."""
+        return slice(self._world.feature_count if self.presentation.observation == "features" else None)
+
+    def _observation_space(self) -> Box:
+        full = self._world.observation_space()
+        return Box(full.low[self._observed()], full.high[self._observed()], dtype=np.float32)
+
+    def _put_actions(self, actions: Any, agents: list[str], batched: bool) -> None:
+        """Check a dict that must hold an action for each of `agents`, and hand these to the world."""
+        world, known = self._world, self.game.agents
+        if not isinstance(actions, Mapping):
+            raise InputError(f"actions is {actions!r:.80}; expected a dict with the keys {', '.join(agents)}")
+        for agent in actions:
+            if agent not in known:
+                raise checks.unknown("agent", agent, known)
+        for agent in agents:
+            if agent not in actions:
+                raise InputError(
+                    f"the action of {agent} is missing; expected one for each of {', '.join(agents)}"
+                )
+            player = known.index(agent)
+            world.actions[:, world.action_slices[player]] = world.check_action(
+                player, actions[agent], batched
+            )
+
+    def _report(self, player: int, copy: int = 0) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Give one player's observation, reward, terminated, truncated and info in one copy."""
+        reward, terminated, truncated, info = self._world.report(player, copy)
+        if self.presentation.terminate_at_horizon:
+            terminated, truncated = terminated or truncated, False
+        if self.presentation.numeric_infos:
+            info["cause"] = self.causes.index(info["cause"])
+        return (
+            self._world.observations[player, copy, self._observed()].copy(),
+            reward,
+            terminated,
+            truncated,
+            info,
+        )
 
     def _require_reset(self, what: str) -> None:
         if not self._world.started:
@@ -76,6 +134,8 @@ class OneEpisode(HasWorld):
 
     metadata: dict[str, Any]
     render_mode: str | None
+    _copies = 0  # that SuperSuit has made of this environment
+    _copy_seed: int | None = None  # in such a copy, for its first reset
 
     def _open(self, scenario: Scenario, render_mode: str | None, **settings: Any) -> None:
         if render_mode is not None and render_mode not in RENDER_MODES:
@@ -88,7 +148,21 @@ class OneEpisode(HasWorld):
         self._view: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_view": None}  # a copy opens its own when it first draws
+        state = vars(self) | {"_view": None}  # a copy opens its own when it first draws
+        if self._world.started and supersuit_is_copying():
+            self._copies += 1
+            state["_copy_seed"] = seed_of_copy(int(self._world.episodes["seed"][0]), self._copies)
+        return state
+
+    def _begin(self, seed: int | None, **options: Any) -> None:
+        self._world.reset(self._copy_seed if seed is None else seed, **options)
+        self._copy_seed = None
+        self._plans.clear()
+
+    def full_observation(self, agent: str) -> NDArray[np.float32]:
+        """Return what an agent observes with `observation="full"`, which is what a planner needs."""
+        self._require_reset("full_observation")
+        return self._world.observations[self.game.index(agent), 0].copy()
 
     def state(self) -> Floats:
         """Return the true joint state, shape (n,)."""

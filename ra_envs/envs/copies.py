@@ -33,7 +33,7 @@ class PolicyPerCopy:
         for copy in np.flatnonzero(acting).tolist():
             if fresh[copy]:
                 self._policies[copy].reset()
-            actions[copy] = self._policies[copy].predict(observations[copy])[0]
+            actions[copy] = self._policies[copy].predict(observations[copy].copy())[0]
         return actions
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ra_envs.drivers import RandomPolicy
 from ra_envs.envs.copies import PolicyPerCopy, RandomPerCopy
+from ra_envs.simulation.features import feature_names
 from ra_envs.simulation.world import Flags, World
 from ra_solvers import Game, InputError, checks
 from ra_solvers.policies import registry
@@ -35,11 +36,18 @@ def _adapt(policy: Any, game: Game, agent: str) -> Adapter:
 
 
 class _Driver:
-    """One other agent's policy, and its memory if it is recurrent."""
+    """One other agent's policy, its memory if it is recurrent, and the entries that it observes."""
 
-    def __init__(self, policy: Any, game: Game, agent: str) -> None:
+    observed = slice(None)
+
+    def __init__(self, policy: Any, game: Game, agent: str, observed: slice) -> None:
         self.is_ours, self.adapter = isinstance(policy, str), _adapt(policy, game, agent)
         self.memory: Any = None
+        if shape := getattr(getattr(policy, "observation_space", None), "shape", None):
+            is_features = shape == (len(feature_names(game, agent)),)  # a model says what it was trained on
+            self.observed = slice(shape[0] if is_features else None)
+        elif not self.is_ours and getattr(policy, "agent", None) not in game.agents:
+            self.observed = observed  # the project's own policies, built for an agent, need it all
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, adapter=state.get("adapter") or Adapter(state["policy"], takes_batches=True))
@@ -53,15 +61,17 @@ class _Driver:
             self.adapter.seed(seed)
 
     def act(self, observation: Any, fresh: Flags, acting: Flags) -> Any:
-        action, self.memory = self.adapter.predict(observation, self.memory, fresh)
+        action, self.memory = self.adapter.predict(observation[..., self.observed].copy(), self.memory, fresh)
         return action
 
 
 class Others:
     """Everyone but one player. Their policies get one observation, or with `batched` a row per world."""
 
-    def __init__(self, world: World, player: int, policies: Any, batched: bool) -> None:
-        self._world, self._batched = world, batched
+    _observed = slice(None)
+
+    def __init__(self, world: World, player: int, policies: Any, batched: bool, observed: slice) -> None:
+        self._world, self._batched, self._observed = world, batched, observed
         self._agents = [agent for i, agent in enumerate(world.game.agents) if i != player]
         self._drivers: dict[int, _Driver | PolicyPerCopy] = {}
         if isinstance(policies, Mapping):
@@ -85,7 +95,7 @@ class Others:
         game = self._world.game
         if not isinstance(policies, Mapping):
             if not self._agents and policies != DEFAULT:
-                _Driver(policies, game, game.agents[0])  # no one needs it, but a mistake is still refused
+                _Driver(policies, game, game.agents[0], self._observed)  # unused, but a mistake is refused
             policies = dict.fromkeys(self._agents, policies)
         for agent in policies:
             if game.agents[game.index(agent)] not in self._agents:
@@ -94,7 +104,7 @@ class Others:
 
     def _make(self, policy: Any, agent: str) -> _Driver | PolicyPerCopy:
         world = self._world
-        driver = _Driver(policy, world.game, agent)
+        driver = _Driver(policy, world.game, agent, self._observed)
         if not (self._batched and driver.is_ours and hasattr(driver.policy, "seed")):
             return driver
         kind = RandomPerCopy if isinstance(driver.policy, RandomPolicy) else PolicyPerCopy
@@ -128,7 +138,5 @@ class Others:
             left = world.outcomes["terminated"][other]
             if batched or not left[0]:
                 observation = world.observations[other] if batched else world.observations[other, 0]
-                chosen = driver.act(
-                    observation.copy(), fresh, ~left if restart is None else ~(left | restart)
-                )
+                chosen = driver.act(observation, fresh, ~left if restart is None else ~(left | restart))
                 world.actions[:, world.action_slices[other]] = world.check_action(other, chosen, batched)

@@ -12,7 +12,8 @@ from pettingzoo import ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from ra_envs.disturbances import DisturbanceLike
-from ra_envs.envs.base import RENDER_MODES, OneEpisode, open_scenario, reset_options
+from ra_envs.envs.base import RENDER_MODES, OneEpisode, read_options, reset_options
+from ra_envs.envs.infos import AgentInfo
 from ra_envs.scenarios import Source
 from ra_envs.scenarios.starts import MAX_SEED
 from ra_envs.simulation.world import Reward
@@ -26,6 +27,8 @@ class ReachAvoidParallelEnv(OneEpisode, ParallelEnv):
 
     metadata = {"render_modes": RENDER_MODES, "is_parallelizable": True}  # noqa: RUF012
     _horizon: int | None = None  # in place of the scenario's
+    _np_random: np.random.Generator | None = None
+    _may_step_empty = False
 
     def __init__(
         self,
@@ -39,11 +42,11 @@ class ReachAvoidParallelEnv(OneEpisode, ParallelEnv):
     ) -> None:
         if max_cycles is not None and options.setdefault("horizon", max_cycles) != max_cycles:
             raise InputError("max_cycles is PettingZoo's name for horizon; give only one of them")
-        loaded = open_scenario(scenario, options, "render_mode", "max_cycles")
+        loaded, self.presentation = read_options(scenario, options, "render_mode", "max_cycles")
         self._open(loaded, render_mode, disturbance=disturbance, reward=reward)
         self.possible_agents = list(self.game.agents)
         self.agents: list[str] = []
-        self.observation_spaces = {agent: self._world.observation_space() for agent in self.possible_agents}
+        self.observation_spaces = {agent: self._observation_space() for agent in self.possible_agents}
         self.action_spaces = {agent: self._world.action_space(agent) for agent in self.possible_agents}
         self.state_space = Box(
             -checks.MAX_MAGNITUDE, checks.MAX_MAGNITUDE, (self.game.state_size,), np.float64
@@ -60,6 +63,19 @@ class ReachAvoidParallelEnv(OneEpisode, ParallelEnv):
         # PettingZoo's own tests set a million, to mean no limit.
         self._horizon = min(checks.whole_number("max_cycles", steps, 1, MAX_SEED), checks.MAX_HORIZON)
 
+    @property
+    def np_random(self) -> np.random.Generator:
+        """A generator for wrappers to draw from, seeded by `reset`. The environment does not use it."""
+        if self._np_random is None:
+            self._np_random = np.random.default_rng(
+                self._world.episodes["seed"][0] if self._world.started else None
+            )
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random = generator
+
     def observation_space(self, agent: str) -> Box:
         self.game.index(agent)
         return self.observation_spaces[agent]
@@ -72,40 +88,43 @@ class ReachAvoidParallelEnv(OneEpisode, ParallelEnv):
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
         """Begin an episode, at `options["state"]` and with `options["horizon"]` where they are given."""
-        world = self._world
-        world.reset(seed, **{"horizon": self._horizon} | reset_options(options))
+        self._begin(seed, **{"horizon": self._horizon} | reset_options(options))
         self.agents = list(self._players)
-        self._plans.clear()
+        self._may_step_empty = False
+        if self._world.episodes["number"][0] == 0:
+            self._np_random = None
         if self.render_mode == "human":
             self.render()
-        observations = {agent: world.observations[i, 0].copy() for agent, i in self._players.items()}
-        return observations, {agent: world.report(i)[-1] for agent, i in self._players.items()}
+        observations, *_, infos = self._reports(self.agents)
+        return observations, infos
 
     def step(self, actions: Mapping[str, ArrayLike]) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         """Take an action for each of `agents`. Actions of agents that have left the episode are ignored."""
         world, acting = self._world, self.agents
+        if self._may_step_empty and isinstance(actions, Mapping) and not actions:
+            self._may_step_empty = False  # SuperSuit's `black_death` takes one such step after the end
+            return {}, {}, {}, {}, {}
         self.require_running()
-        if not isinstance(actions, Mapping):
-            raise InputError(f"actions is {actions!r:.80}; expected a dict with the keys {', '.join(acting)}")
-        for agent in actions:
-            if agent not in self._players:
-                raise checks.unknown("agent", agent, self._players)
-        for agent in acting:
-            if agent not in actions:
-                raise InputError(
-                    f"the action of {agent} is missing; expected one for each of {', '.join(acting)}"
-                )
-            player = self._players[agent]
-            world.actions[0, world.action_slices[player]] = world.check_action(player, actions[agent], False)
+        self._put_actions(actions, acting, batched=False)
         world.step()
-        observations, rewards, terminations, truncations, infos = {}, {}, {}, {}, {}
-        for agent in acting:
-            player = self._players[agent]
-            observations[agent] = world.observations[player, 0].copy()
-            rewards[agent], terminations[agent], truncations[agent], infos[agent] = world.report(player)
+        observations, rewards, terminations, truncations, infos = self._reports(acting)
         self.agents = [agent for agent in acting if not (terminations[agent] or truncations[agent])]
+        self._may_step_empty = not self.agents
         if self.render_mode == "human":
             self.render()
+        return observations, rewards, terminations, truncations, infos
+
+    def _reports(self, agents: list[str]) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        observations, rewards, terminations, truncations, infos = {}, {}, {}, {}, {}
+        causes = self.causes
+        for agent in agents:
+            observations[agent], rewards[agent], terminations[agent], truncations[agent], info = self._report(
+                self._players[agent]
+            )
+            if not self.presentation.numeric_infos:
+                info = AgentInfo(info)
+                info.causes = causes
+            infos[agent] = info
         return observations, rewards, terminations, truncations, infos
 
     def require_running(self) -> None:
@@ -119,7 +138,8 @@ class ReachAvoidAECEnv(parallel_to_aec_wrapper):
     """Agents act in turn, and the world moves once all have. It has the parallel form's attributes."""
 
     env: ReachAvoidParallelEnv
-    _FORWARDED = ("game", "scenario", "disturbance", "feature_names", "trace", "show_plan", "pushes")
+    _FORWARDED = ("game", "scenario", "disturbance", "presentation", "causes", "np_random")
+    _FORWARDED_METHODS = ("feature_names", "full_observation", "trace", "show_plan", "pushes")
 
     @property
     def max_cycles(self) -> int:
@@ -130,7 +150,7 @@ class ReachAvoidAECEnv(parallel_to_aec_wrapper):
         self.env.max_cycles = steps
 
     def __getattr__(self, name: str) -> Any:
-        if name in self._FORWARDED:
+        if name in self._FORWARDED + self._FORWARDED_METHODS:
             return getattr(self.env, name)
         if name in ("agents", "agent_selection", "rewards", "terminations", "truncations", "infos"):
             raise AttributeError(f"{name} does not exist before reset; call reset first")

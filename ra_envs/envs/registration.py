@@ -10,12 +10,15 @@ from typing import Any
 
 import gymnasium
 
+from ra_envs.envs.presentation import FOR_LEARNERS
 from ra_envs.scenarios import SCENARIOS
 
-# `ra_envs/Scenario-v0` is for scenarios of one's own, given as `scenario=`.
+# `Scenario` is for scenarios of one's own, given as `scenario=`.
+_NAMES = {name.title().replace("_", ""): name for name in SCENARIOS} | {"Scenario": SCENARIOS[0]}
 IDS: dict[str, dict[str, Any]] = {
-    **{f"ra_envs/{name.title().replace('_', '')}-v0": {"scenario": name} for name in SCENARIOS},
-    "ra_envs/Scenario-v0": {"scenario": SCENARIOS[0]},
+    f"ra_envs/{title}-v{version}": {"scenario": name, **options}
+    for title, name in _NAMES.items()
+    for version, options in enumerate([{}, vars(FOR_LEARNERS)])
 }
 
 
@@ -60,6 +63,9 @@ def register() -> None:
             vector_entry_point="ra_envs.envs.vector:ReachAvoidVectorEnv",
             kwargs=arguments,
         )
+        if identifier.endswith("-v1"):
+            # Under one name, Gymnasium would warn that -v0 is out of date. It is not: planners need it.
+            gymnasium.registry[identifier].name += "-v1"
     if "pettingzoo" in sys.modules:
         _register_with_pettingzoo(sys.modules["pettingzoo"])
     else:

@@ -10,27 +10,17 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from ra_envs.disturbances import DisturbanceLike
 from ra_envs.envs.base import reset_options
-from ra_envs.envs.batch import ManyEpisodes
+from ra_envs.envs.batch import AmongOthers
 from ra_envs.envs.others import DEFAULT
 from ra_envs.scenarios import Source
 from ra_envs.scenarios.starts import MAX_SEED, check_seed
 from ra_envs.simulation.world import Reward
 from ra_solvers import InputError, checks
 
-_FIXED = (
-    "scenario",
-    "game",
-    "num_envs",
-    "agent",
-    "others",
-    "disturbance",
-    "reward",
-    "render_mode",
-    "max_cycles",
-)
+_FIXED = ("scenario", "game", "agent", "others", "disturbance", "reward", "render_mode", "presentation")
 
 
-class ReachAvoidVecEnv(ManyEpisodes, VecEnv):
+class ReachAvoidVecEnv(AmongOthers, VecEnv):
     """Copies of `ReachAvoidEnv`, with its arguments, that begin anew within the step that ends them.
 
     To train several agents, make one for each role, with the other roles' models as `others`, and let them
@@ -54,10 +44,11 @@ class ReachAvoidVecEnv(ManyEpisodes, VecEnv):
         seed: int | None = None,
         **options: Any,
     ) -> None:
-        self._open(scenario, options, num_envs, agent, others, disturbance=disturbance, reward=reward)
+        self._open(scenario, options, num_envs, "agent", "others", disturbance=disturbance, reward=reward)
+        self._seat(agent, others)
         world = self._world
         self.num_envs = world.count  # the base class asks for attributes before it sets this
-        VecEnv.__init__(self, world.count, world.observation_space(), world.action_space(self.agent))
+        VecEnv.__init__(self, world.count, self._observation_space(), world.action_space(self.agent))
         self._actions: Any = None
         if seed is not None:
             self.seed(seed)
@@ -83,8 +74,8 @@ class ReachAvoidVecEnv(ManyEpisodes, VecEnv):
         else:
             world.reset(seeds)
         self._others.reset()
-        self.reset_infos = [world.report(self._player, w)[-1] for w in range(self.num_envs)]
-        return world.observations[self._player].copy()
+        self.reset_infos = [self._report(self._player, w)[-1] for w in range(self.num_envs)]
+        return world.observations[self._player, :, self._observed()].copy()
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
@@ -97,16 +88,16 @@ class ReachAvoidVecEnv(ManyEpisodes, VecEnv):
         outcomes, infos = world.outcomes[player], []
         rewards, ended = outcomes["reward"].astype(np.float32), outcomes["terminated"] | outcomes["truncated"]
         for w in range(self.num_envs):
-            _, terminated, truncated, info = world.report(player, w)
+            observation, _, terminated, truncated, info = self._report(player, w)
             info["TimeLimit.truncated"] = truncated
             if terminated or truncated:
-                info["terminal_observation"] = world.observations[player, w].copy()
+                info["terminal_observation"] = observation
             infos.append(info)
         if ended.any():
             world.reset(where=ended)
             for w in np.flatnonzero(ended).tolist():
-                self.reset_infos[w] = world.report(player, w)[-1]
-        return world.observations[player].copy(), rewards, ended, infos
+                self.reset_infos[w] = self._report(player, w)[-1]
+        return world.observations[player, :, self._observed()].copy(), rewards, ended, infos
 
     def close(self) -> None:
         """Do nothing: there is no window or process to release."""
@@ -118,7 +109,13 @@ class ReachAvoidVecEnv(ManyEpisodes, VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Set an attribute of all copies. Setting it for some, or setting an option, is refused."""
         self._require_all(f"set_attr({attr_name!r})", indices)
-        if attr_name in (*_FIXED, *self.scenario.option_names):
+        if attr_name in (
+            *_FIXED,
+            "num_envs",
+            "max_cycles",
+            *vars(self.presentation),
+            *self.scenario.option_names,
+        ):
             remedy = "call set_others" if attr_name == "others" else "pass it to a new ReachAvoidVecEnv"
             raise InputError(f"{attr_name} cannot be changed by set_attr; {remedy}")
         setattr(self, attr_name, value)

@@ -8,7 +8,7 @@ import gymnasium
 from numpy.typing import ArrayLike
 
 from ra_envs.disturbances import DisturbanceLike
-from ra_envs.envs.base import RENDER_MODES, OneEpisode, open_scenario, reset_options
+from ra_envs.envs.base import RENDER_MODES, OneEpisode, read_options, reset_options
 from ra_envs.envs.others import DEFAULT, Others, choose_player
 from ra_envs.scenarios import Source
 from ra_envs.scenarios.starts import MAX_SEED, check_seed
@@ -27,7 +27,7 @@ class ReachAvoidEnv(OneEpisode, gymnasium.Env[Any, Any]):
         disturbance: By default the scenario's own.
         reward: "shaped", "sparse", or a function of a `Transition`.
         render_mode: None, "human" or "rgb_array".
-        **options: Those of `load_scenario`.
+        **options: Those of `Presentation` and of `load_scenario`.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
@@ -43,12 +43,12 @@ class ReachAvoidEnv(OneEpisode, gymnasium.Env[Any, Any]):
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
-        loaded = open_scenario(scenario, options, "agent", "others", "render_mode")
+        loaded, self.presentation = read_options(scenario, options, "agent", "others", "render_mode")
         self._open(loaded, render_mode, disturbance=disturbance, reward=reward)
         self._player = choose_player(self.game, agent)
         self.agent = self.game.agents[self._player]
-        self._others = Others(self._world, self._player, others, batched=False)
-        self.observation_space = self._world.observation_space()
+        self._others = Others(self._world, self._player, others, batched=False, observed=self._observed())
+        self.observation_space = self._observation_space()
         self.action_space = self._world.action_space(self.agent)
         self._running = False
 
@@ -57,14 +57,14 @@ class ReachAvoidEnv(OneEpisode, gymnasium.Env[Any, Any]):
         world, given = self._world, None if seed is None else check_seed(seed)
         if given is None and not world.started:
             seed = int(self.np_random.integers(MAX_SEED))
-        world.reset(seed, **reset_options(options))
+        self._begin(seed, **reset_options(options))
         super().reset(seed=given)
         self._others.reset()
-        self._plans.clear()
         self._running = True
         if self.render_mode == "human":
             self.render()
-        return world.observations[self._player, 0].copy(), world.report(self._player)[-1]
+        observation, *_, info = self._report(self._player)
+        return observation, info
 
     def step(self, action: ArrayLike) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Take the agent's action, and those that the others' policies choose."""
@@ -74,11 +74,11 @@ class ReachAvoidEnv(OneEpisode, gymnasium.Env[Any, Any]):
             raise InputError("step was called after the episode ended; call reset to begin another")
         self._others.act(player, action)
         world.step()
-        reward, terminated, truncated, info = world.report(player)
+        observation, reward, terminated, truncated, info = self._report(player)
         self._running = not (terminated or truncated)
         if self.render_mode is not None:
             self._show_others()
-        return world.observations[player, 0].copy(), reward, terminated, truncated, info
+        return observation, reward, terminated, truncated, info
 
     def _show_others(self) -> None:
         for agent, policy in self._others.policies.items():

@@ -12,21 +12,13 @@ from numpy.typing import ArrayLike
 
 from ra_envs.disturbances import DisturbanceLike
 from ra_envs.envs.base import reset_options
-from ra_envs.envs.batch import ManyEpisodes
+from ra_envs.envs.batch import AmongOthers
 from ra_envs.envs.others import DEFAULT
 from ra_envs.scenarios import Source
 from ra_envs.simulation.world import Flags, Reward
 
-_FIELDS = {
-    "target_margin": "target",
-    "failure_margin": "failure",
-    "reached": "reached",
-    "cost": "cost",
-    "is_success": "success",
-}
 
-
-class ReachAvoidVectorEnv(ManyEpisodes, VectorEnv[Any, Any, Any]):
+class ReachAvoidVectorEnv(AmongOthers, VectorEnv[Any, Any, Any]):
     """Copies of `ReachAvoidEnv`, with its arguments. Copy i of `reset(seed=s)` plays as seed s + i does.
 
     The step after an episode's end ignores its action and begins the next episode. The policies in `others`
@@ -46,13 +38,13 @@ class ReachAvoidVectorEnv(ManyEpisodes, VectorEnv[Any, Any, Any]):
         reward: Reward = "shaped",
         **options: Any,
     ) -> None:
-        self._open(scenario, options, num_envs, agent, others, disturbance=disturbance, reward=reward)
+        self._open(scenario, options, num_envs, "agent", "others", disturbance=disturbance, reward=reward)
+        self._seat(agent, others)
         self.num_envs = self._world.count
-        self.single_observation_space = self._world.observation_space()
+        self.single_observation_space = self._observation_space()
         self.single_action_space = self._world.action_space(self.agent)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._causes = np.array(self._world.causes, object)
         self._ended = np.zeros(self.num_envs, bool)
 
     def reset(
@@ -67,24 +59,19 @@ class ReachAvoidVectorEnv(ManyEpisodes, VectorEnv[Any, Any, Any]):
             super().reset(seed=int(self._world.episodes["seed"][0]))
         begun = np.ones(self.num_envs, bool) if where is None else np.asarray(where)
         self._ended &= ~begun
-        return self._world.observations[self._player].copy(), self._infos(begun)
+        observations, *_, infos = self._report_all(self._player)
+        return observations, _with_masks(infos, begun)
 
     def step(self, actions: ArrayLike) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Take the agent's action in each copy, shape (num_envs, size)."""
-        world, outcomes = self._world, self._world.outcomes[self._player]
         self._require_reset("step")
         self._others.act(self._player, actions, self._ended)
-        world.step(restart=self._ended)
-        terminated, truncated = outcomes["terminated"].copy(), outcomes["truncated"].copy()
+        self._world.step(restart=self._ended)
+        observations, rewards, terminated, truncated, infos = self._report_all(self._player)
         self._ended = terminated | truncated
-        observations, infos = (
-            world.observations[self._player].copy(),
-            self._infos(np.ones(self.num_envs, bool)),
-        )
-        return observations, outcomes["reward"].copy(), terminated, truncated, infos
+        return observations, rewards, terminated, truncated, _with_masks(infos, np.ones(self.num_envs, bool))
 
-    def _infos(self, present: Flags) -> dict[str, Any]:
-        outcomes = self._world.outcomes[self._player]
-        infos = {key: outcomes[field].copy() for key, field in _FIELDS.items()}
-        infos["cause"] = self._causes[outcomes["cause"]]
-        return infos | {f"_{key}": present.copy() for key in infos}
+
+def _with_masks(infos: dict[str, Any], present: Flags) -> dict[str, Any]:
+    """Add Gymnasium's `_key` entries, which say for which copies `key` is given."""
+    return infos | {f"_{key}": present.copy() for key in infos}

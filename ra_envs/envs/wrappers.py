@@ -42,11 +42,17 @@ class SafetyFilterWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils
     def _proposal(self, observation: Any) -> Any:
         return self._action
 
+    def _full(self, observation: Any) -> Any:
+        """Find what the filter plans from. The features alone do not hold the state."""
+        env: Any = self.env.unwrapped
+        is_full = env.presentation.observation == "full"
+        return observation.copy() if is_full else env.full_observation(env.agent)
+
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
         """Begin an episode."""
         observation, info = self.env.reset(seed=seed, options=options)
         self.safety_filter.reset()
-        self._observation = observation.copy()
+        self._observation = self._full(observation)
         return observation, info
 
     def step(self, action: ArrayLike) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
@@ -56,6 +62,6 @@ class SafetyFilterWrapper(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils
         self._action, guard = action, self.safety_filter
         applied, _ = guard.predict(self._observation)
         observation, reward, terminated, truncated, info = self.env.step(applied)
-        self._observation = None if terminated or truncated else observation.copy()
+        self._observation = None if terminated or truncated else self._full(observation)
         report = {"intervened": guard.intervened, "interventions": guard.interventions}
         return observation, reward, terminated, truncated, info | report | {"applied_action": applied}
