@@ -33,7 +33,8 @@ ALIASES = {
     "ra_envs.kernels": "ra_envs.simulation",
     "ra_envs.kernels.starts": "ra_envs.scenarios.sampler",
     "ra_envs.kernels.tables": "ra_envs.simulation.arrays",
-    "ra_envs.kernels.world": "ra_envs.simulation.tick",
+    "ra_envs.kernels.tables:Worlds": "ra_solvers.aliases:Fields",
+    "ra_envs.kernels.world": "ra_envs.simulation.arrays",
     "ra_envs.others": "ra_envs.envs.others",
     "ra_envs.parallel": "ra_envs.envs.parallel",
     "ra_envs.sb3": "ra_envs.envs.sb3",
@@ -52,6 +53,13 @@ class Discarded:
 
     def __new__(cls, *_: Any) -> Discarded:
         return super().__new__(cls)
+
+
+class Fields(tuple[Any, ...]):
+    """Stands in for a named tuple whose fields have changed. What holds one in a pickle reads it by place."""
+
+    def __new__(cls, *fields: Any) -> Fields:
+        return super().__new__(cls, fields)
 
 
 class _Importer:

@@ -7,15 +7,17 @@ the margins, and `differentiate` their slopes. `ra_envs` reaches compiled code t
 # ruff: noqa: F401, I001
 # fmt: off
 from ra_solvers.games.compiled.dynamics import (
-    ACCELERATION, COS, OMEGA, PHI, SIN, SPEED, advance, orient, owner,
+    ACCELERATION, COS, OMEGA, PHI, SIN, SPEED, TAN, advance, orient, owner,
 )
 from ra_solvers.games.compiled.evaluate import judge
 from ra_solvers.games.compiled.margins import (
-    Columns, away, clause_depth, differentiate, in_force, larger, make_columns, measure, smaller,
+    NEAREST, Columns, clause_depth, differentiate, in_force, larger, make_columns, measure, smaller,
     worst_clause,
 )
 from ra_solvers.games.compiled.tables import (
     BICYCLE, BOUND, FAILURE, FAR, PAIR, TARGET, Records, Tables, record, records,
 )
 from ra_solvers.games.shapes import gap_to, lower_shape
+from ra_solvers.kernels.elementary import sin_cos_in_range
 from ra_solvers.kernels.jit import compiled, inlined, kernel
+from ra_solvers.kernels.intrinsics import TILE, select, transpose_tile

@@ -26,7 +26,8 @@ class ManyEpisodes(HasWorld):
                 "the compiled vector environments do not render; use a single environment, "
                 "or gymnasium.make_vec(..., vectorization_mode='sync')"
             )
-        loaded, self.presentation = read_options(scenario, options, "num_envs", *own)
+        settings["workers"] = options.pop("workers", None)
+        loaded, self.presentation = read_options(scenario, options, "num_envs", "workers", *own)
         self._world = World(loaded, count, **settings)
 
     def state(self) -> Floats:

@@ -112,6 +112,7 @@ class ReachAvoidVecEnv(AmongOthers, VecEnv):
         if attr_name in (
             *_FIXED,
             "num_envs",
+            "workers",
             "max_cycles",
             *vars(self.presentation),
             *self.scenario.option_names,

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ra_envs.draws import EPISODE_NOISE, STEP_NOISE, branch, normal, stream, uniform
-from ra_envs.simulation.arrays import Worlds
 from ra_solvers.checks import Floats
 from ra_solvers.compiled import (
     BOUND,
@@ -24,6 +23,15 @@ from ra_solvers.compiled import (
     inlined,
 )
 from ra_solvers.disturbances.effects import DRIFT, GAUSSIAN, PUSH, UNIFORM, WORST
+
+
+@inlined
+def has_effect(effects: Records, kind: int) -> bool:
+    """Tell whether any effect is of this kind."""
+    found = False
+    for k in range(len(effects)):
+        found |= effects[k].kind == kind
+    return found
 
 
 @inlined
@@ -79,9 +87,11 @@ def draw_push(effect: Any, episode: Any) -> tuple[int, float, float]:
 
 
 @compiled
-def disturb(game: Tables, effects: Records, at: Columns, worlds: Worlds, w: int, after: Floats) -> None:
-    """Disturb `after`, the state to which world `w` is stepping from the one measured in `at`."""
-    episode, step, undisturbed = worlds.episodes[w], at.steps[w], worlds.scratch[2]
+def disturb(
+    game: Tables, effects: Records, at: Columns, episode: Any, w: int, after: Floats, scratch: Floats
+) -> None:
+    """Disturb `after`, the state to which column `w` of `at` is stepping."""
+    step, undisturbed = at.steps[w], scratch[2]
     key = _step_key(episode, step)
     for entry in range(len(after)):
         undisturbed[entry] = after[entry]
@@ -102,6 +112,6 @@ def disturb(game: Tables, effects: Records, at: Columns, worlds: Worlds, w: int,
                 after[effect.index] += effect.size * east
                 after[effect.index + 1] += effect.size * north
         elif effect.kind == WORST:
-            east, north = _toward_failure(game, at, w, effect.body, worlds.scratch)
+            east, north = _toward_failure(game, at, w, effect.body, scratch)
             after[effect.index] += effect.size * east
             after[effect.index + 1] += effect.size * north

@@ -8,10 +8,13 @@ so that the processor handles several at once.
 from __future__ import annotations
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ra_envs.simulation.arrays import Work
 from ra_solvers import Game
 from ra_solvers.checks import Floats
 from ra_solvers.compiled import (
@@ -19,19 +22,20 @@ from ra_solvers.compiled import (
     COS,
     FAILURE,
     FAR,
+    NEAREST,
     PHI,
     SIN,
     TARGET,
     Columns,
     Records,
     Tables,
-    away,
-    clause_depth,
     compiled,
     differentiate,
+    gap_to,
     inlined,
+    larger,
     record,
-    worst_clause,
+    select,
 )
 
 BOUND = 10.0  # no feature is larger
@@ -43,11 +47,11 @@ GOAL = ("ahead", "left", "distance", "nearness")
 HAZARD = ("ahead", "left", "nearness")
 OTHER = ("ahead", "left", "cos", "sin", "speed", "steering", "reached", "stopped")
 
-BLOCK = 64  # worlds
-FACING, MOTION, REACHED, TIME_LEFT, HANDOVER = 0, 2, 4, 5, 6  # rows of OWN
+BODY = ("x", "y", *OTHER[2:])  # what is known of each body before it is put in an agent's frame
+
+FACING, TIME_LEFT, HANDOVER = (OWN.index(name) for name in ("cos", "time_left", "time_to_handover"))
 GOAL_ROW, HAZARD_ROW = len(OWN), len(OWN) + len(GOAL)
 OTHER_ROW = HAZARD_ROW + HAZARDS * len(HAZARD)
-SPARE_ROWS = 2  # after the features
 
 # One obstacle or road edge, which `player` meets in pieces first..stop-1 at steps begin..end.
 HAZARD_PIECES = record("player first stop begin end")
@@ -82,151 +86,180 @@ def make_hazards(game: Game) -> Records:
     return np.array(rows, HAZARD_PIECES)
 
 
-def make_table(game: Game) -> Floats:
-    """Allocate room for the features of a block."""
-    return np.zeros((len(feature_names(game, game.agents[0])) + SPARE_ROWS, BLOCK))
-
-
 @inlined
 def _nearness(gap: float) -> float:
     """Map a gap in metres to 1 at contact and 0 far away, resolving small gaps best."""
     return 1.0 - gap / (NEARBY + abs(gap))
 
 
-@compiled
-def _turn(table: Floats, row: int, count: int) -> None:
-    """Turn two rows from (east, north) to (ahead, left)."""
+@inlined
+def _scale(source: Floats, factor: float, count: int, out: Floats) -> None:
     for c in range(count):
-        east, north, cos, sin = table[row, c], table[row + 1, c], table[FACING, c], table[FACING + 1, c]
-        table[row, c], table[row + 1, c] = east * cos + north * sin, north * cos - east * sin
-
-
-@compiled
-def _slopes(
-    game: Tables, at: Columns, player: int, first: int, count: int, rows: Floats, work: Floats
-) -> None:
-    """Replace the pieces in `rows[0]` by how they deepen as the player moves east and north; -1 by zeros."""
-    x = game.bodies[player].state
-    for c in range(count):
-        p, w, east, north = int(rows[0, c]), first + c, 0.0, 0.0
-        if p >= 0:
-            piece = game.pieces[p]
-            if piece.kind >= 0 and game.points[piece.point].body == player:  # a shape, made quick
-                east, north, _ = away(piece, at, w)
-                east, north = -piece.sign * east, -piece.sign * north
-            else:
-                work[0, x] = work[0, x + 1] = 0.0
-                differentiate(game, at, w, p, work[0], work[1])
-                if abs(work[0, x]) + abs(work[0, x + 1]) < FAR:  # a user's margin may have no slope here
-                    east, north = work[0, x], work[0, x + 1]
-        rows[0, c], rows[1, c] = east, north
-
-
-@compiled
-def _body(
-    game: Tables, at: Columns, episodes: Records, player: int, first: int, count: int, rows: Floats
-) -> None:
-    """Write a body's heading, speed and steering, and whether it has reached. With no heading it faces x."""
-    body = game.bodies[player]
-    heading, speed, steering = body.heading, body.speed, body.state + PHI if body.kind == BICYCLE else -1
-    for c in range(count):
-        w = first + c
-        rows[FACING, c] = at.trig[w, player, COS] if heading >= 0 else 1.0
-        rows[FACING + 1, c] = at.trig[w, player, SIN] if heading >= 0 else 0.0
-        rows[MOTION, c] = at.states[w, speed] / SPEED if speed >= 0 else 0.0
-        rows[MOTION + 1, c] = at.states[w, steering] / STEERING if steering >= 0 else 0.0
-        rows[REACHED, c] = episodes[w].reached >> player & 1
+        out[c] = factor * source[c]
 
 
 @inlined
-def _clocks(game: Tables, at: Columns, episodes: Records, first: int, count: int, table: Floats) -> None:
+def _fill(row: Floats, value: float, count: int) -> None:
+    for c in range(count):
+        row[c] = value
+
+
+@compiled
+def _turn(table: Floats, row: int, count: int) -> None:
+    """Turn two rows from (east, north) to (ahead, left)."""
+    xs, ys, cosines, sines = table[row], table[row + 1], table[FACING], table[FACING + 1]
+    for c in range(count):
+        east, north, cos, sin = xs[c], ys[c], cosines[c], sines[c]
+        xs[c], ys[c] = east * cos + north * sin, north * cos - east * sin
+
+
+@compiled
+def _slopes(game: Tables, at: Columns, player: int, count: int, rows: Floats, work: Work) -> None:
+    """Replace the pieces in `rows[0]` by how they deepen as the player moves east and north; -1 by zeros."""
+    x, slope = game.bodies[player].state, work.scratch[0]
+    easts, norths, squares = rows[0], rows[1], work.spare[0]
+    for c in range(count):
+        p, east, north, square = int(easts[c]), 0.0, 0.0, 1.0
+        if p >= 0:
+            piece = game.pieces[p]
+            if piece.kind >= 0 and game.points[piece.point].body == player:  # a shape, made quick
+                px = at.points[piece.point, 0, c] - piece.dx * at.steps[c]
+                py = at.points[piece.point, 1, c] - piece.dy * at.steps[c]
+                gap = gap_to(piece.kind, (piece.x, piece.y, piece.x2, piece.y2), px, py)
+                east, north = -piece.sign * gap.east, -piece.sign * gap.north
+                square = east * east + north * north + NEAREST**2
+            else:
+                slope[x] = slope[x + 1] = 0.0
+                differentiate(game, at, c, p, slope, work.scratch[1])
+                if abs(slope[x]) + abs(slope[x + 1]) < FAR:  # a user's margin may have no slope here
+                    east, north = slope[x], slope[x + 1]
+        easts[c], norths[c], squares[c] = east, north, square
+    for c in range(count):  # apart, so that several roots are taken at a time
+        scale = 1.0 / math.sqrt(squares[c])
+        easts[c], norths[c] = scale * easts[c], scale * norths[c]
+
+
+@inlined
+def describe_bodies(game: Tables, at: Columns, count: int, situation: Floats, work: Work) -> None:
+    """Write what is the same for every agent: the rows of `BODY`, and the clocks. No heading faces x."""
+    players, n = len(game.bodies), at.states.shape[1]
+    for i in range(players):
+        body, rows = game.bodies[i], work.bodies[i]
+        _scale(situation[body.state], 1.0, count, rows[0])
+        _scale(situation[body.state + 1], 1.0, count, rows[1])
+        if body.heading >= 0:
+            for c in range(count):
+                rows[2, c], rows[3, c] = at.trig[c, i, COS], at.trig[c, i, SIN]
+        else:
+            _fill(rows[2], 1.0, count)
+        if body.speed >= 0:  # a row that a body lacks stays zero
+            _scale(situation[body.speed], 1 / SPEED, count, rows[4])
+        if body.kind == BICYCLE:
+            _scale(situation[body.state + PHI], 1 / STEERING, count, rows[5])
+        _scale(situation[n + 2 + i], 1.0, count, rows[6])
+        _scale(situation[n + 2 + players + i], 1.0, count, rows[7])
     handover = 0
     for k in range(len(game.controls)):
         if game.controls[k].receiver != game.controls[k].body:
             handover = max(handover, game.controls[k].handover)
+    _scale(situation[n + 1], game.dt / TIME, count, work.table[TIME_LEFT])
+    steps, wait = situation[n], work.table[HANDOVER]
     for c in range(count):
-        step = at.steps[first + c]
-        table[TIME_LEFT, c] = (episodes[first + c].horizon - step) * (game.dt / TIME)
-        table[HANDOVER, c] = max(handover - step, 0) * game.dt
+        wait[c] = larger(handover - steps[c], 0.0) * game.dt
+
+
+@compiled
+def _pick(depths: Floats, first: int, stop: int, sign: float, count: int, rows: Floats) -> None:
+    """Write to two rows which of the pieces first..stop-1 is the deepest (sign 1) or the least deep (-1)."""
+    pieces, best = rows[0], rows[1]
+    if first == stop:
+        _fill(pieces, -1.0, count)
+        _fill(best, -sign * FAR, count)
+        return
+    _fill(pieces, first, count)
+    _scale(depths[first], 1.0, count, best)
+    for p in range(first + 1, stop):
+        measured = depths[p]
+        for c in range(count):
+            new, old, piece = measured[c], best[c], pieces[c]
+            better = sign * new > sign * old
+            pieces[c], best[c] = select(better, float(p), piece), select(better, new, old)
 
 
 @inlined
-def _goal(
-    game: Tables, at: Columns, player: int, first: int, count: int, table: Floats, work: Floats
-) -> None:
-    rows, gaps = table[GOAL_ROW:], at.margins[player, TARGET, first:]
+def _drop_inactive(window: Any, steps: NDArray[np.int64], count: int, depths: Floats) -> None:
+    """Set the depth to -FAR at steps outside `window.begin` to `window.end`."""
+    begin, end = window.begin, window.end
+    for c in range(count if begin > 0 or end < FAR else 0):
+        depths[c] = depths[c] if begin <= steps[c] <= end else -FAR
+
+
+@compiled
+def _keep_deeper(kept: Floats, offered: Floats, count: int) -> None:
+    """Swap two pairs of rows, of pieces and of their depths, wherever the offered one is the deeper."""
+    kept_pieces, kept_depths, pieces, depths = kept[0], kept[1], offered[0], offered[1]
     for c in range(count):
-        clause = worst_clause(game, at, first + c, player, TARGET)
-        rows[0, c] = clause_depth(game.clauses[clause], at.depths, first + c)[1] if clause >= 0 else -1
-    _slopes(game, at, player, first, count, rows, work)
-    _turn(table, GOAL_ROW, count)
+        old, new, old_piece, new_piece = kept_depths[c], depths[c], kept_pieces[c], pieces[c]
+        kept_depths[c], depths[c] = select(new > old, new, old), select(new > old, old, new)
+        kept_pieces[c] = select(new > old, new_piece, old_piece)
+        pieces[c] = select(new > old, old_piece, new_piece)
+
+
+@inlined
+def _goal(game: Tables, at: Columns, player: int, count: int, work: Work) -> None:
+    rows, gaps = work.table[GOAL_ROW:], at.margins[player, TARGET]
+    _fill(rows[0], -1.0, count)
+    _fill(rows[1], -FAR, count)
+    for k in range(game.margins[player, TARGET].first, game.margins[player, TARGET].stop):
+        clause = game.clauses[k]
+        _pick(at.depths, clause.first, clause.stop, -1.0, count, work.spare)
+        _drop_inactive(clause, at.steps, count, work.spare[1])
+        _keep_deeper(rows, work.spare, count)
+    _slopes(game, at, player, count, rows, work)
+    _turn(work.table, GOAL_ROW, count)
     for c in range(count):
         rows[0, c], rows[1, c] = -rows[0, c], -rows[1, c]
+    for c in range(count):
         rows[2, c], rows[3, c] = gaps[c] / LENGTH, _nearness(gaps[c])
 
 
 @inlined
-def _keep_deeper(kept_pieces: Floats, kept: Floats, pieces: Floats, depths: Floats, count: int) -> None:
-    """Swap two rows of pieces, and of their depths, wherever the second is the deeper."""
-    for c in range(count):
-        old, new, old_piece, new_piece = kept[c], depths[c], kept_pieces[c], pieces[c]
-        kept[c], depths[c] = (new, old) if new > old else (old, new)
-        kept_pieces[c], pieces[c] = (new_piece, old_piece) if new > old else (old_piece, new_piece)
-
-
-@inlined
-def _rank(hazards: Records, at: Columns, player: int, first: int, count: int, table: Floats) -> None:
-    """Write the piece and the depth of each of the deepest hazards to its first two rows."""
-    pieces, depths, steps = table[-2], table[-1], at.steps[first:]
+def _hazards(game: Tables, hazards: Records, at: Columns, player: int, count: int, work: Work) -> None:
+    table = work.table
+    for row in range(HAZARD_ROW, OTHER_ROW, len(HAZARD)):  # at first the rows hold a piece and its depth
+        _fill(table[row], -1.0, count)
+        _fill(table[row + 1], -FAR, count)
+    for k in range(len(hazards)):
+        if hazards[k].player == player:
+            _pick(at.depths, hazards[k].first, hazards[k].stop, 1.0, count, work.spare)
+            _drop_inactive(hazards[k], at.steps, count, work.spare[1])
+            for row in range(HAZARD_ROW, OTHER_ROW, len(HAZARD)):
+                _keep_deeper(table[row:], work.spare, count)
     for row in range(HAZARD_ROW, OTHER_ROW, len(HAZARD)):
+        pieces, depths, nearness = table[row], table[row + 1], table[row + 2]
         for c in range(count):
-            table[row, c], table[row + 1, c] = -1.0, -FAR
-    for s in range(len(hazards)):
-        if hazards[s].player != player:
-            continue
-        begin, end = hazards[s].begin, hazards[s].end
-        for c in range(count):
-            depths[c] = -FAR
-        for p in range(hazards[s].first, hazards[s].stop):
-            measured = at.depths[p, first:]
-            for c in range(count):
-                deeper = (measured[c] > depths[c]) & (begin <= steps[c]) & (steps[c] <= end)
-                pieces[c], depths[c] = (float(p), measured[c]) if deeper else (pieces[c], depths[c])
-        for row in range(HAZARD_ROW, OTHER_ROW, len(HAZARD)):
-            _keep_deeper(table[row], table[row + 1], pieces, depths, count)
-
-
-@inlined
-def describe(
-    game: Tables,
-    hazards: Records,
-    at: Columns,
-    episodes: Records,
-    player: int,
-    first: int,
-    count: int,
-    table: Floats,
-    work: Floats,
-) -> None:
-    """Fill the table with a player's features, not yet bounded, of `count` measured worlds from `first`."""
-    _body(game, at, episodes, player, first, count, table)
-    _clocks(game, at, episodes, first, count, table)
-    _goal(game, at, player, first, count, table, work)
-    _rank(hazards, at, player, first, count, table)
-    for row in range(HAZARD_ROW, OTHER_ROW, len(HAZARD)):
-        for c in range(count):
-            table[row + 2, c] = _nearness(-table[row + 1, c]) if table[row, c] >= 0 else 0.0
-        _slopes(game, at, player, first, count, table[row:], work)
+            near = _nearness(-depths[c])
+            nearness[c] = near if pieces[c] >= 0 else 0.0
+        _slopes(game, at, player, count, table[row:], work)
         _turn(table, row, count)
-    row, x = OTHER_ROW, game.bodies[player].state
+
+
+@inlined
+def describe(game: Tables, hazards: Records, at: Columns, player: int, count: int, work: Work) -> None:
+    """Fill the table with a player's features, not yet bounded, after `describe_bodies`."""
+    table, own, row = work.table, work.bodies[player], OTHER_ROW
+    for k in range(TIME_LEFT):
+        _scale(own[2 + k], 1.0, count, table[k])
+    _goal(game, at, player, count, work)
+    _hazards(game, hazards, at, player, count, work)
     for other in range(len(game.bodies)):
         if other != player:
-            for c in range(count):
-                state, there = at.states[first + c], game.bodies[other].state
-                table[row, c] = (state[there] - state[x]) / LENGTH
-                table[row + 1, c] = (state[there + 1] - state[x + 1]) / LENGTH
-                table[row + len(OTHER) - 1, c] = at.stopped[first + c] >> other & 1
-            _body(game, at, episodes, other, first, count, table[row + 2 :])
+            for k in range(2):
+                here, there, apart = own[k], work.bodies[other, k], table[row + k]
+                for c in range(count):
+                    apart[c] = (there[c] - here[c]) * (1 / LENGTH)
+            for k in range(2, len(OTHER)):
+                _scale(work.bodies[other, k], 1.0, count, table[row + k])
             _turn(table, row, count)
             _turn(table, row + 2, count)
             row += len(OTHER)

@@ -1,64 +1,119 @@
-"""What agents see of the worlds after a tick."""
+"""What agents see of a block of worlds after a tick."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ra_envs.simulation.arrays import Work, Worlds
 from ra_envs.simulation.disturbing import add_noise
-from ra_envs.simulation.features import BLOCK, BOUND, SPARE_ROWS, describe
+from ra_envs.simulation.features import BOUND, describe, describe_bodies
 from ra_solvers.checks import MAX_MAGNITUDE, Floats
-from ra_solvers.compiled import Columns, Records, Tables, inlined, kernel, larger, measure, orient, smaller
+from ra_solvers.compiled import (
+    BICYCLE,
+    COS,
+    PHI,
+    SIN,
+    TAN,
+    TILE,
+    Columns,
+    Records,
+    Tables,
+    compiled,
+    inlined,
+    larger,
+    measure,
+    sin_cos_in_range,
+    smaller,
+    transpose_tile,
+)
 from ra_solvers.disturbances.effects import SENSOR_NOISE
 
 
-@kernel("the observation noise")
-def sense(game: Tables, effects: Records, episodes: Records, at: Columns, seen: Columns) -> None:
-    """Fill and measure `seen`, the worlds as agents perceive them."""
-    for w in range(len(episodes)):
-        state = seen.states[w]
-        seen.steps[w], seen.stopped[w] = at.steps[w], at.stopped[w]
-        for entry in range(len(state)):
-            state[entry] = at.states[w, entry]
-        add_noise(effects, SENSOR_NOISE, episodes[w], at.steps[w], at.stopped[w], state)
-        for entry in range(len(state)):
-            state[entry] = smaller(larger(state[entry], -MAX_MAGNITUDE), MAX_MAGNITUDE)
-        orient(game.bodies, state, seen.trig[w])
-    measure(game, seen, len(episodes))
+@compiled
+def _sin_cos(angles: Floats, sines: Floats, cosines: Floats, count: int) -> None:
+    for c in range(count):
+        sines[c], cosines[c] = sin_cos_in_range(angles[c])
+
+
+@compiled
+def orient_all(bodies: Records, at: Columns, count: int, spare: Floats) -> None:
+    """Do what `orient` does for each column, several at a time. No state is beyond `MAX_MAGNITUDE`."""
+    angles, sines, cosines = spare[0], spare[1], spare[2]
+    for i in range(len(bodies)):
+        heading, steering = bodies[i].heading, bodies[i].state + PHI
+        if heading >= 0:
+            for c in range(count):
+                angles[c] = at.states[c, heading]
+            _sin_cos(angles, sines, cosines, count)
+            for c in range(count):
+                at.trig[c, i, SIN], at.trig[c, i, COS] = sines[c], cosines[c]
+        if bodies[i].kind == BICYCLE:
+            for c in range(count):
+                angles[c] = at.states[c, steering]
+            _sin_cos(angles, sines, cosines, count)
+            for c in range(count):
+                at.trig[c, i, TAN] = sines[c] / cosines[c]
 
 
 @inlined
-def _write_situation(at: Columns, episode: Any, w: int, players: int, out: NDArray[np.float32]) -> None:
+def sense(game: Tables, effects: Records, episodes: Records, at: Columns, work: Work) -> None:
+    """Fill and measure `work.columns`: the worlds as agents perceive them through noise."""
+    seen = work.columns
+    for c in range(len(at.states)):
+        state = seen.states[c]
+        seen.steps[c], seen.stopped[c] = at.steps[c], at.stopped[c]
+        for entry in range(len(state)):
+            state[entry] = at.states[c, entry]
+        add_noise(effects, SENSOR_NOISE, episodes[c], at.steps[c], at.stopped[c], state)
+        for entry in range(len(state)):
+            state[entry] = smaller(larger(state[entry], -MAX_MAGNITUDE), MAX_MAGNITUDE)
+    orient_all(game.bodies, seen, len(at.states), work.spare)
+    measure(game, seen, len(at.states))
+
+
+@inlined
+def _write_situation(at: Columns, episodes: Records, players: int, count: int, rows: Floats) -> None:
     """Write the end of an observation, as `ra_solvers.read_situation` reads it."""
     n = at.states.shape[1]
     for entry in range(n):
-        out[entry] = at.states[w, entry]
-    out[n], out[n + 1] = at.steps[w], episode.horizon - at.steps[w]
-    for other in range(players):
-        out[n + 2 + other] = episode.reached >> other & 1
-        out[n + 2 + players + other] = at.stopped[w] >> other & 1
+        for c in range(count):
+            rows[entry, c] = at.states[c, entry]
+    for c in range(count):
+        step = np.int32(at.steps[c])  # which converts to a float several at a time
+        rows[n, c], rows[n + 1, c] = step, np.int32(episodes[c].horizon - step)
+    for player in range(players):
+        for c in range(count):
+            rows[n + 2 + player, c] = 1.0 if episodes[c].reached >> player & 1 else 0.0
+        for c in range(count):
+            rows[n + 2 + players + player, c] = 1.0 if at.stopped[c] >> player & 1 else 0.0
 
 
-@kernel("the observations")
-def observe(
-    game: Tables,
-    hazards: Records,
-    episodes: Records,
-    at: Columns,
-    table: Floats,
-    work: Floats,
-    observations: NDArray[np.float32],
+@inlined
+def _transpose(
+    table: Floats, first: int, stop: int, bound: float, count: int, out: NDArray[np.float32]
 ) -> None:
-    """Fill `observations`, shape (N, B, size), from the measured worlds: features, then the situation."""
-    players, features = len(game.bodies), len(table) - SPARE_ROWS
-    for first in range(0, len(episodes), BLOCK):
-        count = min(BLOCK, len(episodes) - first)
-        for player in range(players):
-            describe(game, hazards, at, episodes, player, first, count, table, work)
-            for c in range(count):
-                out = observations[player, first + c]
-                for row in range(features):
-                    out[row] = smaller(larger(table[row, c], -BOUND), BOUND)
-                _write_situation(at, episodes[first + c], first + c, players, out[features:])
+    """Write the table's rows first..stop-1, within +-bound, to those columns of `out`."""
+    whole = count - count % TILE
+    for c in range(0, whole, TILE):
+        for row in range(first, stop, TILE):
+            transpose_tile(table, min(row, stop - TILE), c, bound, out)
+    for c in range(whole, count):
+        for row in range(first, stop):
+            out[c, row] = smaller(larger(table[row, c], -bound), bound)
+
+
+@compiled
+def observe(
+    game: Tables, hazards: Records, at: Columns, worlds: Worlds, first: int, count: int, work: Work
+) -> None:
+    """Fill the observations of the worlds from `first`, measured in `at`: features, then the situation."""
+    players, size = len(game.bodies), len(work.table)
+    features = size - (at.states.shape[1] + 2 + 2 * players)
+    _write_situation(at, worlds.episodes[first:], players, count, work.table[features:])
+    describe_bodies(game, at, count, work.table[features:], work)
+    for player in range(players):
+        describe(game, hazards, at, player, count, work)
+        # The situation first: if it is shorter than a tile, its tile also writes features, unbounded.
+        _transpose(work.table, features, size, MAX_MAGNITUDE, count, worlds.observations[player][first:])
+        _transpose(work.table, 0, features, BOUND, count, worlds.observations[player][first:])

@@ -15,13 +15,14 @@ from ra_envs.disturbances import DisturbanceLike, parse_disturbance
 from ra_envs.scenarios.scenario import Scenario
 from ra_envs.scenarios.starts import MAX_SEED, check_seed, is_nested, no_room
 from ra_envs.simulation import arrays, features, rewards
-from ra_envs.simulation.observations import observe, sense
-from ra_envs.simulation.tick import BAD_ACTION, DONE, ENDED, Rules, tick
+from ra_envs.simulation.threads import SHARE, share_out
+from ra_envs.simulation.tick import BAD_ACTION, DONE, ENDED, check, tick
 from ra_solvers import InputError, checks
 from ra_solvers.checks import MAX_HORIZON, MAX_MAGNITUDE, Floats
 from ra_solvers.compiled import make_columns
 from ra_solvers.disturbances import effects
 from ra_solvers.games.situation import situation_size
+from ra_solvers.solving.solver import check_workers
 
 MAX_WORLDS = 2**20
 MAX_BYTES = 8e9  # of all worlds' arrays
@@ -55,6 +56,7 @@ class World:
         disturbance: By default the scenario's own.
         reward: "shaped", "sparse", or a function of a `Transition`.
         record: Keep a log of the first episode's steps.
+        workers: The most threads that step the worlds; by default one for each core.
 
     Attributes:
         observations: Shape (N, B, size).
@@ -62,6 +64,8 @@ class World:
         episodes: Records of shape (B,). A reset without a seed plays the episode after `number`.
         action_slices: Each player's columns of a joint action.
     """
+
+    _workers: int | None = None
 
     def __init__(
         self,
@@ -71,6 +75,7 @@ class World:
         disturbance: DisturbanceLike | None = None,
         reward: Reward = "shaped",
         record: bool = False,
+        workers: int | None = None,
     ) -> None:
         self.scenario, self.game = scenario, scenario.game
         self.count = checks.whole_number("num_envs", count, 1, MAX_WORLDS)
@@ -83,12 +88,12 @@ class World:
         ends = itertools.accumulate(sizes, initial=0)
         self.action_slices = tuple(itertools.starmap(slice, itertools.pairwise(ends)))
         self.feature_count = len(self.feature_names(self.game.agents[0]))
-        self.started = False
+        self.started, self._workers = False, workers
         self._rules = self._make_rules()
         self._allocate(record)
         self._connect()
 
-    def _make_rules(self) -> Rules:
+    def _make_rules(self) -> arrays.Rules:
         game, rows = self.game, self.disturbance.lower(self.game)
         sources = np.zeros(game.control_size, arrays.SOURCE)
         for player, columns in enumerate(self.action_slices):
@@ -97,57 +102,70 @@ class World:
         delays = rows[rows["kind"] == effects.DELAY]
         np.add.at(sources["delay"], delays["index"], delays["step"])
         kind = rewards.SPARSE if callable(self.reward) else REWARDS[self.reward]
-        return Rules(rows, sources, kind)
+        return arrays.Rules(rows, sources, kind)
 
     def _allocate(self, record: bool) -> None:
         game, count = self.game, self.count
         players, n, m = len(game.players), game.state_size, game.control_size
         size, ring = self.feature_count + situation_size(game), int(self._rules.sources["delay"].max()) + 1
-        each = 8 * (2 * len(game.tables.pieces) + ring * m + players * size)
+        each = 8 * (2 * n + ring * m + players * (size + 11))
         if count * each > MAX_BYTES:
             raise InputError(f"num_envs is {count}; {game.name} allows at most {int(MAX_BYTES / each)}")
-        self._at = make_columns(game.tables, count)
-        self.observations = np.zeros((players, count, size), np.float32)
         self._worlds = arrays.Worlds(
+            states=np.zeros((count, n)),
+            trig=np.zeros((count, players, 3)),
+            steps=np.zeros(count, np.int64),
+            stopped=np.zeros(count, np.int64),
             episodes=np.zeros(count, arrays.EPISODE),
             outcomes=np.zeros((players, count), arrays.OUTCOME),
-            actions=np.zeros((count, self.action_slices[-1].stop)),
+            actions=np.zeros((self.action_slices[-1].stop, count)),
             controls=np.zeros((count, m)),
             queue=np.zeros((count, ring, m)),
             previous=np.zeros((count, n)),
             log=np.zeros((MAX_HORIZON + 1 if record else 0, n + m + 2 * players)),
-            scratch=np.zeros((4, n)),
+            observations=np.zeros((players, count, size), np.float32),
         )
 
     def _connect(self) -> None:
-        """Make what a copy must make anew: views, and tables that hold the addresses of users' functions."""
-        bodies, rows = self.game.tables.bodies.copy(), self._rules.effects
+        """Make what a copy must make anew: views, work arrays, and tables that hold functions' addresses."""
+        bodies, rows, worlds = self.game.tables.bodies.copy(), self._rules.effects, self._worlds
         factors = rows[rows["kind"] == effects.WHEELBASE]
         np.multiply.at(bodies["wheelbase"], factors["index"], factors["size"])
         true_game = self.game.tables._replace(bodies=bodies)
-        self.states, self.steps = self._at.states, self._at.steps
-        self.episodes, self.outcomes = self._worlds.episodes, self._worlds.outcomes
-        self.actions, self.controls, self.log = self._worlds.actions, self._worlds.controls, self._worlds.log
-        noisy = effects.SENSOR_NOISE in rows["kind"]
-        seen = make_columns(true_game, self.count) if noisy else self._at
-        work = (features.make_table(self.game), self._worlds.scratch)
-        self._calls = (  # the arguments of `tick`, `sense` and `observe`
-            (true_game, self._rules, self.scenario.starts, self._at, self._worlds),
-            (true_game, rows, self.episodes, self._at, seen) if noisy else (),
-            (true_game, features.make_hazards(self.game), self.episodes, seen, *work, self.observations),
+        self.states, self.steps, self.observations = worlds.states, worlds.steps, worlds.observations
+        self.episodes, self.outcomes = worlds.episodes, worlds.outcomes
+        self.actions, self.controls, self.log = worlds.actions.T, worlds.controls, worlds.log
+        shared = (true_game, self._rules, self.scenario.starts, features.make_hazards(self.game), worlds)
+        threads = min(check_workers("workers", self._workers), max(self.count // SHARE, 1))
+        self._calls = [(*shared, self._make_work()) for _ in range(threads)]  # each thread's, to `tick`
+
+    def _make_work(self) -> arrays.Work:
+        block = min(self.count, arrays.BLOCK)
+        return arrays.Work(
+            columns=make_columns(self.game.tables, block),
+            bodies=np.zeros((len(self.game.players), len(features.BODY), block)),
+            table=np.zeros((self.observations.shape[-1], block)),
+            catchers=np.zeros(block, np.int64),
+            spare=np.zeros((3, block)),
+            scratch=np.zeros((3, self.game.state_size)),
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {key: value for key, value in vars(self).items() if key not in ("_calls", "log")}
-        return state | {"_worlds": self._worlds._replace(log=self.log[: self.steps[0] + 1])}
+        derived = ("_calls", "_rules", *arrays.Worlds._fields)
+        state = {key: value for key, value in vars(self).items() if key not in derived}
+        return state | {"_worlds": self._worlds._asdict() | {"log": self.log[: self.steps[0] + 1]}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        saved = state["_worlds"]
+        if "_at" in state:  # as 6182b26 laid the arrays out
+            released = (*vars(self).pop("_at")[:4], *saved[:7], state["observations"])
+            saved = dict(zip(arrays.Worlds._fields, released, strict=True))
+            saved["actions"] = saved["actions"].T
+        if rows := len(saved["log"]):
+            saved["log"] = np.pad(saved["log"], ((0, MAX_HORIZON + 1 - rows), (0, 0)))
         # Copied, since arrays that arrive from another process can be read-only.
-        copies = {name: state[name]._make(map(np.array, state[name])) for name in ("_at", "_worlds")}
-        vars(self).update(state | copies, observations=np.array(state["observations"]))
-        if rows := len(self._worlds.log):
-            log = np.pad(self._worlds.log, ((0, MAX_HORIZON + 1 - rows), (0, 0)))
-            self._worlds = self._worlds._replace(log=log)
+        self._worlds = arrays.Worlds(**{name: np.array(array, order="C") for name, array in saved.items()})
         self._rules = self._make_rules()
         self._connect()
 
@@ -263,12 +281,13 @@ class World:
             self._call_reward(self.reward)
 
     def _tick(self) -> None:
-        ticking, sensing, observing = self._calls
-        result = tick(*ticking)
+        calls = self._calls
+        if (result := check(self._worlds.actions, self.episodes, self.steps)) == DONE:
+            if len(calls) == 1:
+                result = tick(*calls[0], 0, self.count)
+            else:
+                result = max(share_out(lambda k, *span: tick(*calls[k], *span), self.count, len(calls)))
         if result == DONE:
-            if sensing:
-                sense(*sensing)
-            observe(*observing)
             return
         self.episodes["order"] = arrays.ADVANCE
         if result == BAD_ACTION:

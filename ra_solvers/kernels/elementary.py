@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ra_solvers.kernels.jit import inlined
 
 # pi / 2 in two parts. The first has 31 bits, so that its multiples are exact for any usual angle.
@@ -40,17 +42,22 @@ def _polynomial(c: tuple[float, ...], x: float) -> float:
 
 
 @inlined
-def sin_cos(angle: float) -> tuple[float, float]:
-    """Return the sine and the cosine, each within 1e-15."""
-    turns = angle * (2 / math.pi)
-    if not abs(turns) < MAX_TURNS:
-        return math.sin(angle), math.cos(angle)
-    quarters = math.floor(turns + 0.5)
+def sin_cos_in_range(angle: float) -> tuple[float, float]:
+    """Do as `sin_cos` for under `MAX_TURNS` quarter turns, without a branch, so that it vectorises."""
+    quarters = np.floor(angle * (2 / math.pi) + 0.5)
     x = angle - quarters * QUARTER_TURN - quarters * QUARTER_TURN_REST
     sin, cos = x * _polynomial(SINE, x * x), 1.0 + x * x * _polynomial(COSINE, x * x)
-    if quarters & 1:
-        sin, cos = cos, -sin
-    return (-sin, -cos) if quarters & 2 else (sin, cos)
+    quadrant = np.int32(quarters)
+    sin, cos = (cos, -sin) if quadrant & 1 else (sin, cos)
+    return (-sin, -cos) if quadrant & 2 else (sin, cos)
+
+
+@inlined
+def sin_cos(angle: float) -> tuple[float, float]:
+    """Return the sine and the cosine, each within 1e-15."""
+    if not abs(angle * (2 / math.pi)) < MAX_TURNS:
+        return math.sin(angle), math.cos(angle)
+    return sin_cos_in_range(angle)
 
 
 @inlined

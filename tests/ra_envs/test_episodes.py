@@ -83,13 +83,12 @@ def test_an_episode_follows_the_game(name, seed, vigour):
             ahead = np.c_[np.cos(state[[2, 7]]), np.sin(state[[2, 7]])]
             ego, other = state.reshape(2, 1, 5)[..., :2] + np.c_[[0, 2, 4]] * ahead[:, None]
             caught = np.linalg.norm(ego[:, None] - other, axis=-1).min() <= 2 * 1.36
-        standing = {*stopped, *(["oncoming_0"] if caught else [])}
         for agent, observation in observations.items():
             assert observation in env.observation_space(agent)
             seen = read_situation(game, observation)
             np.testing.assert_allclose(seen.state, state, atol=1e-4)
             assert (seen.step, seen.steps_left) == (step, horizon - step)
-            assert (set(seen.reached), set(seen.stopped)) == (reached.keys(), standing)
+            assert (set(seen.reached), set(seen.stopped)) == (reached.keys(), stopped.keys())
     trace = env.trace()
     assert (trace.reached_at, trace.failed_at, trace.step, trace.horizon) == (reached, stopped, step, horizon)
     first = trace.until(min(stopped.values(), default=step))

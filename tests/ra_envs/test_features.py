@@ -9,7 +9,7 @@ from ra_envs import load_scenario
 from ra_envs.simulation.world import World
 from ra_solvers import Box, Disk, During, Game, Inside, Near, Pedestrian, Player
 
-COUNT = 70  # more than one block
+COUNT = 139  # more than one block, and no whole number of tiles
 
 
 def nearness(gap):

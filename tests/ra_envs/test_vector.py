@@ -9,9 +9,12 @@ import numpy as np
 import pytest
 from stable_baselines3.common.vec_env import DummyVecEnv
 
+import ra_envs
 from ra_envs.drivers import ScriptedPolicy
 from ra_envs.envs import copies
 from ra_envs.envs.sb3 import ReachAvoidVecEnv
+from ra_envs.simulation.arrays import BLOCK
+from ra_envs.simulation.threads import SHARE
 from ra_solvers import InputError
 from ra_solvers.policies import registry
 
@@ -154,3 +157,23 @@ def test_gymnasiums_vector_wrappers_count_episodes_rightly():
 def test_a_mistake_in_the_constructor_is_an_error(options, message):
     with pytest.raises(InputError, match=message):
         gymnasium.make_vec("ra_envs/Intersection-v0", **options)
+
+
+@pytest.mark.parametrize("name", ["intersection", "defensive_driving"])
+def test_no_result_depends_on_the_threads_or_on_a_copys_place(name):
+    count, chosen = 3 * SHARE + 13, [0, 7, BLOCK - 1, BLOCK, SHARE, 3 * SHARE + 12]
+    one, three, few = (
+        ra_envs.parallel_vector_env(name, size, workers=workers, disturbance=EVERYTHING, horizon=9)
+        for size, workers in [(count, 1), (count, 3), (len(chosen), None)]
+    )
+    np.testing.assert_equal(one.reset(seed=0), three.reset(seed=0))
+    few.reset(seed=chosen)
+    random = np.random.default_rng(0)
+    for _ in range(12):
+        given = {agent: random.normal(0, 1, space.shape) for agent, space in one.action_spaces.items()}
+        results = one.step(given)
+        np.testing.assert_equal(three.step(given), results)
+        expected = [{agent: rows[chosen] for agent, rows in part.items()} for part in results[:4]]
+        np.testing.assert_equal(
+            few.step({agent: rows[chosen] for agent, rows in given.items()})[:4], expected
+        )
