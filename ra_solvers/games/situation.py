@@ -49,7 +49,8 @@ def read_situation(game: Game, observation: ArrayLike) -> Situation:
     if step % 1 or steps_left % 1 or min(step, steps_left) < 0 or not set(flags) <= {0.0, 1.0}:
         raise InputError(
             f"the observation does not end with the situation of {game.name}; "
-            "pass it as the environment gave it, not normalised or from another scenario"
+            "pass it as the environment gave it, not normalised or from another scenario. "
+            "The -v1 ids give the features alone, unless they are made with observation='full'"
         )
     return Situation(
         state=tail[: game.state_size],
