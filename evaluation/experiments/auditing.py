@@ -12,6 +12,7 @@ import numpy as np
 from evaluation.records.store import writing
 from evaluation.reporting.tables import Table, percent
 from ra_solvers import Game, NashGap, Plan, TimeConsistency, nash_gap, solve, time_consistency
+from ra_solvers.audits.subgame import values_by_arrival
 from ra_solvers.checks import Floats
 
 TIME, NASH = CHECKS = ("time", "nash")
@@ -45,7 +46,7 @@ def audit(request: Request, method: str, episode: int, state: Floats, horizon: i
     game, radius = request.game, request.radius
     plan = solve(game, state, horizon, method=method, **request.solving)
     margins = game.margins(plan.states)
-    arrivals = np.maximum(margins.target, np.maximum.accumulate(margins.failure, axis=1)).argmin(axis=1)
+    arrivals = values_by_arrival(margins.target, margins.failure).argmin(axis=1)
     consistency = nash = None
     if TIME in request.checks:
         consistency = time_consistency(game, plan, radius=radius, seed=episode, **request.sampling)

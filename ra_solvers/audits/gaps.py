@@ -141,7 +141,7 @@ def time_consistency(
         samples: States near the plan at each of them.
         offset: Metres by which every body is moved in those states, each in a random direction.
         radius: As in `nash_gap`, about the path that the feedback takes from the audited state.
-        thorough: Search each state as widely as `nash_gap` does, which takes about a second.
+        thorough: Search each state as widely as `nash_gap` does, which takes about ten times as long.
         seed: Of the directions.
         stopped: As given to `solve`.
     """

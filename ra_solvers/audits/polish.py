@@ -8,114 +8,146 @@ from __future__ import annotations
 
 import math
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ra_solvers.audits.subgame import Deviations, Response
+from ra_solvers.audits.sensitivities import evaluate, make_sensitivities
+from ra_solvers.audits.subgame import Deviations, Response, values_by_arrival
 from ra_solvers.checks import Floats
-from ra_solvers.games.compiled import evaluate
 from ra_solvers.games.compiled.margins import make_columns
 from ra_solvers.games.compiled.tables import FAILURE, TARGET
-from ra_solvers.solving.plan import Plan
 
 MAX_VARIABLES = 160  # beyond this, neighbouring steps share one
 MAX_CLAUSES = 200  # those nearest to setting J become constraints; the verdict counts all
-ITERATIONS = 30
-UNIT = 0.1  # of a control's scale, which makes the first steps short
+NEAR = 0.3  # of a control's scale. A limit farther than this is left to the rollout, which clips
 INSIDE = 0.995  # share of the radius aimed for, since the program meets its constraints only nearly
 
 
-class _Program:
+class Pass(NamedTuple):
+    """The settings of one run of the optimiser."""
+
+    unit: float  # of the variables, as a share of a control's scale. It sets the length of the first steps
+    lateness: float  # from 0 to 1, among the steps of arrival that tie
+    iterations: int
+
+
+class Program:
     """The program for one step of arrival. Its variables are changes of the controls, then v."""
 
-    def __init__(self, deviations: Deviations, start: Response, arrival: int) -> None:
-        self.deviations, self.start, self.best, self.arrival = deviations, start, start, arrival
-        at, horizon = deviations.at, start.plan.horizon
-        self.steps, self.controls = np.nonzero(deviations.owned[:arrival])
-        block = math.ceil(len(self.steps) / MAX_VARIABLES) or 1
-        keys = self.steps // block * at.game.control_size + self.controls
-        self.variable = np.unique(keys, return_inverse=True)[1]  # of each control that may change
-        self.columns = make_columns(at.game.tables, horizon + 1)
-        self.columns.steps[:], self.columns.stopped[:] = (
-            at.step + np.arange(horizon + 1),
-            at.game.mask(at.stopped),
-        )
-        self.clauses = self._nearest_clauses()
+    def __init__(self, deviations: Deviations, start: Response, arrival: int, unit: float) -> None:
+        self.deviations, self.start, self.arrival = deviations, start, arrival
+        at, game = deviations.at, deviations.at.game
+        self.moved = steps, controls = np.nonzero(deviations.owned[:arrival])
+        block = math.ceil(len(steps) / MAX_VARIABLES)
+        self.variable = np.unique(steps // block * game.control_size + controls, return_inverse=True)[1]
+        self.size = int(self.variable.max()) + 1
+        variables = np.full((arrival, game.control_size), -1)
+        variables[self.moved] = self.variable
+        self.strategy = deviations.apply(start.plan.controls).strategy
+        self.columns = columns = make_columns(game.tables, arrival + 1)
+        columns.states[0], columns.stopped[:] = at.state, game.mask(at.stopped)
+        columns.steps[:] = at.step + np.arange(arrival + 1)
+        self.posts = deviations.posts[deviations.posts <= arrival]
+        self.best_value, self.best_controls = start.value, start.plan.controls
 
-    def _depths(self, plan: Plan) -> Floats:
-        """Measure every clause at every step."""
-        tables, columns = self.deviations.at.game.tables, self.columns
-        columns.states[:] = plan.states
-        evaluate.judge(tables, columns, np.zeros((len(tables.bodies), len(plan.states)), np.int64))
-        real = tables.clauses["first"] < tables.clauses["stop"]
-        depths = np.zeros((len(real), len(plan.states)))
-        depths[real] = np.minimum.reduceat(
-            columns.depths[: len(tables.pieces)], tables.clauses["first"][real]
+        clauses, when = self._clauses()
+        self.found = make_sensitivities(variables, unit * game.control_scale, clauses, when, game.state_size)
+        evaluate(game.tables, self.strategy, columns, self.found, False)
+        of_target = clauses < game.tables.margins[deviations.player, TARGET]["stop"]
+        of_target &= clauses >= game.tables.margins[deviations.player, TARGET]["first"]
+        nearest = np.lexsort((-self.found.depths, ~of_target))[:MAX_CLAUSES]
+        self.found = self.found._replace(
+            clauses=clauses[nearest], steps=when[nearest], depths=np.zeros(len(nearest))
         )
-        return depths
+        self._evaluated = b""
 
-    def _nearest_clauses(self) -> tuple[NDArray[np.intp], ...]:
+    def _clauses(self) -> tuple[NDArray[np.int64], ...]:
+        """List each clause and step that counts: the target's at arrival, and the failures' until then."""
         tables, steps = self.deviations.at.game.tables, self.columns.steps
         clauses, margins = tables.clauses[:, None], tables.margins[self.deviations.player]
-        depths = np.full((len(clauses), len(steps)), -math.inf)
-        depths[slice(*margins[TARGET].tolist()), self.arrival] = math.inf  # always among the nearest
-        failures = slice(*margins[FAILURE].tolist()), slice(1, self.arrival + 1)
-        depths[failures] = self._depths(self.start.plan)[failures]
-        counts = (
+        counts = np.zeros((len(clauses), len(steps)), bool)
+        counts[slice(*margins[TARGET].tolist()), -1] = counts[slice(*margins[FAILURE].tolist()), 1:] = True
+        counts &= (
             (clauses["begin"] <= steps) & (steps <= clauses["end"]) & (clauses["first"] < clauses["stop"])
         )
-        counts &= (self.columns.stopped & clauses["bodies"] != clauses["bodies"]) & (depths > -math.inf)
-        nearest = np.argsort(-depths[counts], kind="stable")[:MAX_CLAUSES]
-        return tuple(index[nearest] for index in np.nonzero(counts))
+        return np.nonzero(counts & (self.columns.stopped & clauses["bodies"] != clauses["bodies"]))
+
+    def _roll_out(self, variables: Floats) -> None:
+        """Apply the variables, and keep the best controls that the optimiser ever asks about."""
+        if variables.tobytes() == self._evaluated:
+            return
+        self._evaluated, deviations, columns = variables.tobytes(), self.deviations, self.columns
+        change = self.found.units[self.moved[1]] * variables[self.variable]
+        self.strategy.controls[self.moved] = self.start.plan.controls[self.moved] + change
+        evaluate(deviations.at.game.tables, self.strategy, columns, self.found, False)
+        margins = columns.margins[deviations.player, :, : deviations.steps_inside(columns.states)]
+        value = values_by_arrival(margins[TARGET], margins[FAILURE]).min()
+        if value < self.best_value - 1e-6:
+            self.best_value, self.best_controls = value, self.strategy.controls.copy()
 
     def slacks(self, variables: Floats) -> Floats:
-        """Evaluate the constraints, and keep the best response that they are ever asked about."""
-        deviations, controls = self.deviations, self.start.plan.controls.copy()
-        scale = UNIT * deviations.at.game.control_scale[self.controls]
-        controls[self.steps, self.controls] += scale * variables[self.variable]
-        plan = deviations.apply(controls).play()
-        if plan.values[deviations.player] < self.best.value - 1e-6:
-            self.best = min(self.best, deviations.judge(plan), key=lambda response: response.value)
-        slacks = variables[-1] - self._depths(plan)[self.clauses]
-        if deviations.radius is None:
+        """Evaluate the constraints, which hold at or above 0."""
+        self._roll_out(variables)
+        slacks, radius = variables[-1] - self.found.depths, self.deviations.radius
+        if radius is None:
             return slacks
-        distances = deviations.distances(plan)[deviations.posts[deviations.posts <= self.arrival]].ravel()
-        return np.append(slacks, ((INSIDE * deviations.radius) ** 2 - distances**2) / (2 * deviations.radius))
+        squares = np.square(self.deviations.displacements(self.columns.states)[self.posts]).sum(axis=2)
+        return np.append(slacks, ((INSIDE * radius) ** 2 - squares) / (2 * radius))
+
+    def jacobian(self, variables: Floats) -> Floats:
+        """Differentiate the constraints, shape (constraints, variables)."""
+        self._roll_out(variables)
+        deviations, found = self.deviations, self.found
+        evaluate(deviations.at.game.tables, self.strategy, self.columns, found, True)
+        rows = np.ones((len(found.depths), self.size + 1))
+        rows[:, :-1] = -found.of_depths[: len(rows), : self.size]
+        if deviations.radius is None:
+            return rows
+        of_places = found.of_states[self.posts][:, deviations.places, : self.size]
+        outward = np.einsum(
+            "tbk,tbkv->tbv", deviations.displacements(self.columns.states)[self.posts], of_places
+        )
+        return np.vstack(
+            [rows, np.pad(-outward.reshape(-1, self.size) / deviations.radius, ((0, 0), (0, 1)))]
+        )
 
     def limits(self) -> Floats:
         """Bound the variables so that the controls keep their limits, shape (variables, 2)."""
-        game, now = self.deviations.at.game, self.start.plan.controls[self.steps, self.controls]
-        limit, scale = game.control_bound[self.controls], UNIT * game.control_scale[self.controls]
-        bounds = np.tile([-math.inf, math.inf], (self.variable.max() + 2, 1))
-        np.maximum.at(bounds[:, 0], self.variable, (-limit - now) / scale)
-        np.minimum.at(bounds[:, 1], self.variable, (limit - now) / scale)
+        now, controls = self.start.plan.controls[self.moved], self.moved[1]
+        limit, unit = self.deviations.at.game.control_bound[controls], self.found.units[controls]
+        bounds = np.tile([-math.inf, math.inf], (self.size + 1, 1))
+        near = NEAR * self.deviations.at.game.control_scale[controls]
+        down, up = (np.where(room < near, room / unit, math.inf) for room in (limit + now, limit - now))
+        np.maximum.at(bounds[:, 0], self.variable, -down)
+        np.minimum.at(bounds[:, 1], self.variable, up)
         return bounds
 
 
-def polish(deviations: Deviations, start: Response) -> Response:
+def polish(deviations: Deviations, start: Response, settings: Pass) -> Response:
     """Improve a response, arriving when it does. The result is never worse."""
-    from scipy.optimize import minimize  # which takes a third of a second to import
+    from scipy.optimize import Bounds, minimize  # which take a third of a second to import
 
+    if start.value == math.inf:
+        return start
     ends = deviations.ends(start.plan)
-    best = start
     # While a failure margin sets J, several steps tie: the first has least to fear, the last most time.
     ties = np.flatnonzero(ends <= ends.min() + 1e-9)
-    for arrival in sorted({int(ties[0]), int(ties[len(ties) // 2]), int(ties[-1])}):
-        if not deviations.owned[:arrival].any():
-            continue
-        program = _Program(deviations, start, arrival)
-        bounds = program.limits()
-        last = np.eye(len(bounds))[-1]
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of steps past a bound
-            minimize(
-                lambda variables: variables[-1],
-                start.value * last,
-                jac=lambda _, last=last: last,
-                bounds=bounds,
-                constraints={"type": "ineq", "fun": program.slacks},
-                method="SLSQP",
-                options={"maxiter": ITERATIONS, "ftol": 1e-5},
-            )
-        best = min(best, program.best, key=lambda response: response.value)
-    return best
+    arrival = int(ties[round(settings.lateness * (len(ties) - 1))])
+    if not deviations.owned[:arrival].any():
+        return start
+    program = Program(deviations, start, arrival, settings.unit)
+    last = np.eye(program.size + 1)[-1]
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of steps past a bound
+        minimize(
+            lambda variables: variables[-1],
+            start.value * last,
+            jac=lambda _: last.copy(),
+            bounds=Bounds(*program.limits().T),
+            constraints={"type": "ineq", "fun": program.slacks, "jac": program.jacobian},
+            method="SLSQP",
+            options={"maxiter": settings.iterations, "ftol": 1e-5},
+        )
+    found = deviations.judge(deviations.apply(program.best_controls).play())
+    return found if found.value < start.value else start

@@ -11,7 +11,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from ra_solvers.audits.polish import polish
+from ra_solvers.audits.polish import Pass, polish
 from ra_solvers.audits.subgame import Deviations, Response
 from ra_solvers.games.compiled.tables import Records
 from ra_solvers.games.models import POSITION_TRUST
@@ -20,6 +20,8 @@ from ra_solvers.solving.presets import BRAKE, DIRECT, GIVEN, LEFT, RIGHT, STRAIG
 
 ROUNDS = 12  # of improving a response, at most
 WORTHWHILE = 1e-3  # a round that gains less is the last
+CROWD = 3  # players, from which on each guess is costly
+FEW = 2  # guesses of a quick search in a crowd, for a player that meets its goal
 FOLLOWED = 4  # of the best guesses, which a wide search improves
 
 # These cool much further than `solve`, and all but drop its regularisation: only the exact J counts here.
@@ -61,6 +63,8 @@ _EXPLORE = presets.pack(
 _MORE = presets.pack(
     [kind._replace(guess=VARIED + k) for k, kind in enumerate([_BOLD, _SMOOTH, _LATE, _LAST] * 8)]
 )
+_QUICK_POLISH = (Pass(unit=2.0, lateness=0.0, iterations=10),)
+_FULL_POLISH = (Pass(3.0, 0.0, 15), Pass(0.5, 1.0, 15), Pass(1.0, 0.0, 15))
 _VALUE = attrgetter("value")
 
 
@@ -83,11 +87,17 @@ def _improve(deviations: Deviations, best: Response) -> Response:
     return best
 
 
+def _polished(deviations: Deviations, best: Response, passes: tuple[Pass, ...]) -> Response:
+    for settings in passes:
+        best = polish(deviations, best, settings)
+    return best
+
+
 def best_response(deviations: Deviations, wide: bool) -> Response:
     """Search for a player's least J. The result is never worse than its strategy.
 
     Args:
-        wide: Try more guesses, follow up several and polish the outcome, at a hundred times the cost.
+        wide: Try more guesses, follow up several and polish for longer, at about ten times the cost.
     """
     at, radius = deviations.at, deviations.radius
     own = deviations.judge(deviations.kept)
@@ -97,10 +107,17 @@ def best_response(deviations: Deviations, wide: bool) -> Response:
     if own.value == math.inf and radius is not None:  # there is no path to be near
         return own
     guesses = _EXPLORE if radius is None else _fitted(_NEARBY, radius)
-    if not wide:
+    if radius is None and own.value <= 0.0 and len(at.game.players) >= CROWD:
+        # It meets its goal already, and among others a polish gains more than further guesses, for less.
+        best = min(own, deviations.search(own, guesses if wide else guesses[:FEW]), key=_VALUE)
+        if not wide:
+            return _polished(deviations, best, _QUICK_POLISH)
+    elif not wide:
         return _improve(deviations, min(own, deviations.search(own, guesses), key=_VALUE))
-    guesses = np.concatenate([guesses, _MORE]) if radius is None else guesses
-    found = sorted((deviations.search(own, guesses[k : k + 1]) for k in range(len(guesses))), key=_VALUE)
-    starts = [own, *(response for response in found[:FOLLOWED] if response.value < math.inf)]
-    best = min((_improve(deviations, start) for start in starts), key=_VALUE)
-    return min((polish(deviations, start) for start in (own, best)[: 1 + (best is not own)]), key=_VALUE)
+    else:
+        guesses = np.concatenate([guesses, _MORE]) if radius is None else guesses
+        found = sorted((deviations.search(own, guesses[k : k + 1]) for k in range(len(guesses))), key=_VALUE)
+        starts = [own, *(response for response in found[:FOLLOWED] if response.value < math.inf)]
+        best = min((_improve(deviations, start) for start in starts), key=_VALUE)
+    starts = [own] if best is own else [own, best]
+    return min((_polished(deviations, start, _FULL_POLISH) for start in starts), key=_VALUE)

@@ -27,6 +27,11 @@ _SEARCH = make_options(_SETTINGS, 1, False)._replace(stop=OPTIMUM)
 _FOLLOW = _SEARCH._replace(max_iterations=0)
 
 
+def values_by_arrival(target: Floats, failure: Floats) -> Floats:
+    """Give max(l_t, g_0, ..., g_t) for each step t, along the last axis. The least of them is J_0."""
+    return np.maximum(target, np.maximum.accumulate(failure, axis=-1))
+
+
 class Subgame(NamedTuple):
     """What is left of a game at some step, with everyone's strategy for it."""
 
@@ -72,6 +77,7 @@ class Deviations:
         moving = game.mask(at.stopped) >> game.tables.controls["body"] & 1 == 0
         self.owned: NDArray[np.bool_] = (owners == player) & moving  # (T, m)
         self.posts = np.unique(np.linspace(1, kept.horizon, POSTS).round().astype(int))
+        self.places = game.tables.bodies["state"][:, None] + [0, 1]  # (N, 2) entries of the joint state
         self._others_gains = np.where(self.owned[..., None], 0.0, at.strategy.gains)
 
     def apply(self, controls: Floats) -> Subgame:
@@ -80,18 +86,24 @@ class Deviations:
         mixed = np.where(self.owned, controls, planned)
         return self.at._replace(strategy=Strategy(states, mixed, self._others_gains))
 
-    def distances(self, plan: Plan) -> Floats:
-        """Measure how far each body is from its place in `kept`, shape (T + 1, N)."""
-        moved, firsts = plan.states - self.kept.states, self.at.game.tables.bodies["state"]
-        return np.hypot(moved[:, firsts], moved[:, firsts + 1])
+    def displacements(self, states: Floats) -> Floats:
+        """Measure how far each body is from its place in `kept`, in x and y, shape (steps, N, 2)."""
+        return (states - self.kept.states[: len(states)])[:, self.places]
+
+    def steps_inside(self, states: Floats) -> int:
+        """Count the states before the first that leaves the neighbourhood."""
+        if self.radius is None:
+            return len(states)
+        farthest = np.linalg.norm(self.displacements(states), axis=2).max(axis=1)
+        return int(np.append(farthest > self.radius, True).argmax())
 
     def ends(self, plan: Plan) -> Floats:
-        """Give, for each step t before the plan leaves the neighbourhood, max(l_t, g_0, ..., g_t)."""
-        at, states = self.at, plan.states
-        if self.radius is not None:
-            states = states[: np.append(self.distances(plan).max(axis=1) > self.radius, True).argmax()]
-        margins = at.game.margins(states, step=at.step, stopped=at.stopped)
-        return np.maximum(margins.target[self.player], np.maximum.accumulate(margins.failure[self.player]))
+        """Give the player's value for each step of arrival before the plan leaves the neighbourhood."""
+        at = self.at
+        margins = at.game.margins(
+            plan.states[: self.steps_inside(plan.states)], step=at.step, stopped=at.stopped
+        )
+        return values_by_arrival(margins.target[self.player], margins.failure[self.player])
 
     def judge(self, plan: Plan) -> Response:
         """Find the player's exact J, counting only steps within the neighbourhood."""

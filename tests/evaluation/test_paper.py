@@ -72,9 +72,6 @@ def test_tcs_feedback_survives_more_pushes_after_the_target(monkeypatch):
 
 def test_reproduce_prints_the_tables_and_draws_the_figures(home, capsys, monkeypatch):
     monkeypatch.setattr(defensive, "DRAWN", (5, 20))
-    monkeypatch.setattr(
-        "ra_solvers.audits.responses.polish", lambda _, start: start
-    )  # tested elsewhere; slow
     monkeypatch.setattr(defensive, "TABULATED", (20,))
     assert main(["reproduce", "--episodes", "4", "--workers", "1"]) == 0
     out, folder = capsys.readouterr().out, home / "results" / "paper"

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.ndimage import minimum_filter
+from scipy.optimize import approx_fprime
 
 import ra_envs
 from ra_solvers import (
@@ -21,6 +22,9 @@ from ra_solvers import (
     solve,
     time_consistency,
 )
+from ra_solvers.audits.polish import Program
+from ra_solvers.audits.subgame import Deviations, Subgame
+from ra_solvers.ilq.problem import Strategy
 from tests.ra_solvers import games, textbook
 
 
@@ -140,6 +144,22 @@ def test_the_others_answer_a_deviation_with_their_feedback_and_all_stay_in_the_n
         moved = (response.states - plan.states).reshape(13, 2, 5)[..., :2]
         inside = np.logical_and.accumulate(np.linalg.norm(moved, axis=2).max(axis=1) <= 0.3)
         assert objective(game, response.states[inside], player) == pytest.approx(found.best_values[player])
+
+
+@pytest.mark.parametrize(("case", "radius"), [("pursuit", None), ("pursuit", 0.5), ("crossing", None)])
+def test_the_polishs_derivatives_are_those_of_finite_differences_through_the_others_feedback(case, radius):
+    make, start, _ = games.CASES[case]
+    game = make()
+    plan = solve(game, start, 12, max_iterations=3, stop="converged")
+    whole = Subgame(game, plan.states[0], 0, (), Strategy(plan.states[:-1], plan.controls, plan.gains))
+    for player in range(len(game.players)):
+        deviations = Deviations(whole, whole.play(), player, radius)
+        program = Program(deviations, deviations.judge(deviations.kept), 12, 0.1)
+        point = np.random.default_rng(player).normal(size=program.size + 1)
+        point[:-1] = np.clip(point[:-1], *(program.limits()[:-1] + np.array([0.1, -0.1])).T)
+        exact = program.jacobian(point)
+        assert np.abs(exact[:, :-1]).max() > 1e-3
+        np.testing.assert_allclose(exact, approx_fprime(point, program.slacks, 1e-6), atol=1e-5)
 
 
 def test_a_plan_from_mid_episode_is_audited_at_its_own_steps_with_stopped_bodies_still():
