@@ -41,9 +41,14 @@ def _solve(setting: table_one.Setting, episodes: int) -> Numbers:
 
 
 def _play(case: Case) -> Numbers:
-    extra = {"judge": [case.judge]} if case.judge else {}
+    judge = [case.judge] if case.judge else None
     played = compare(
-        case.scenario, [case.policy], disturbances=case.disturbance, episodes=case.episodes, **extra
+        case.scenario,
+        [case.policy],
+        disturbances=case.disturbance,
+        episodes=case.episodes,
+        judge=judge,
+        figures=False,
     )
     (result,) = played.summary["results"]
     if result["errors"]:
