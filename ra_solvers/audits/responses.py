@@ -63,7 +63,7 @@ _EXPLORE = presets.pack(
 _MORE = presets.pack(
     [kind._replace(guess=VARIED + k) for k, kind in enumerate([_BOLD, _SMOOTH, _LATE, _LAST] * 8)]
 )
-_QUICK_POLISH = (Pass(unit=2.0, lateness=0.0, iterations=10),)
+_QUICK_POLISH = (Pass(unit=2.0, lateness=0.0, iterations=8), Pass(0.5, 1.0, 6))
 _FULL_POLISH = (Pass(3.0, 0.0, 15), Pass(0.5, 1.0, 15), Pass(1.0, 0.0, 15))
 _VALUE = attrgetter("value")
 
