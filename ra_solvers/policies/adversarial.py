@@ -1,13 +1,19 @@
-"""How the MPC policy plans while an adversary still chooses controls."""
+"""How the MPC policy plans while both sides of a game with an adversary still move."""
 
 from __future__ import annotations
 
 import dataclasses
 from typing import TYPE_CHECKING
 
+from ra_solvers.checks import Floats, InputError
+from ra_solvers.games.game import Game
 from ra_solvers.games.situation import Situation
 from ra_solvers.solving.engine import Task
 from ra_solvers.solving.plan import Plan, Status
+from ra_solvers.solving.search.handover import search_together
+from ra_solvers.solving.search.oracle import can_search, check_searchable, decide, is_global
+from ra_solvers.solving.search.refiner import Refiner
+from ra_solvers.solving.settings import Settings, is_contested
 
 if TYPE_CHECKING:
     from ra_solvers.policies.replanning import Replanner
@@ -26,6 +32,8 @@ class LocalContest:
         Whoever loses that game would only choose how to fail, so it plans as if its opponents just went on.
         """
         game, player = planner.game, planner.player
+        if not is_contested(game, game.everyone & ~task.fixed, now.step):
+            return planner.plan_together(now, task)
         was_losing, self.coasting = self.coasting, 0
         options = planner.options(task, self._solution, "converged", contested=True)
         plan = self._solution = planner.solve(now, task, self._solution, options)[0]
@@ -48,3 +56,65 @@ class LocalContest:
         if is_adversary and optimistic.status != Status.SUCCESS:
             return plan  # to press on is worth more to it than to stay safe
         return dataclasses.replace(optimistic, status=Status.NO_SOLUTION)
+
+
+class GlobalContest:
+    """Searches both sides' manoeuvres at every decision, through one episode."""
+
+    coasting = 0
+
+    def __init__(self) -> None:
+        self._solution: Plan | None = None  # the local one, which joins the population
+        self._handed_over = False
+
+    def replan(self, planner: Replanner, now: Situation, task: Task) -> Plan:
+        """Plan this side's best manoeuvre against the other's, or after the hand-over for all bodies."""
+        game, refiner = planner.game, Refiner(planner.game, planner.settings)
+        if not is_contested(game, game.everyone & ~task.fixed, now.step):
+            return self._drive_all(planner, now, task, refiner)
+        options = planner.options(task, self._solution, "converged", contested=True)
+        self._solution = planner.solve(now, task, self._solution, options)[0]
+        refiner.iterations, seeds = planner.iterations, [*_ahead(planner.plan, now), self._solution.controls]
+        controls = decide(refiner, now.state, task, game.players[planner.player].adversary, seeds)
+        planner.iterations = refiner.iterations
+        return _judged(refiner.refine(now.state, task, controls, 0)[0])
+
+    def _drive_all(self, planner: Replanner, now: Situation, task: Task, refiner: Refiner) -> Plan:
+        """Plan as in any game while that succeeds. Search at the hand-over, and whenever it does not."""
+        is_first, self._handed_over, last = not self._handed_over, True, planner.plan
+        was_winning = not is_first and last is not None and last.status == Status.SUCCESS
+        if was_winning and (plan := planner.plan_together(now, task)).status == Status.SUCCESS:
+            return plan
+        refiner.iterations = planner.iterations
+        found = planner.plan = _judged(search_together(refiner, now.state, task, _ahead(last, now)))
+        planner.iterations = refiner.iterations
+        # The solver's own restarts are slow when all is lost, so they get one try.
+        if is_first and (plan := planner.plan_together(now, task)).status == Status.SUCCESS:
+            return plan
+        return found
+
+
+def choose_contest(
+    search: str | None, settings: Settings, game: Game, replan_every: int | None
+) -> type[LocalContest | GlobalContest]:
+    """Check `MPCPolicy`'s `search`. By default it is global wherever that can be."""
+    if search is None:
+        is_possible = settings.preset != "paper" and replan_every is not None and can_search(game)
+        return GlobalContest if is_possible else LocalContest
+    if not is_global(search, settings) or not game.adversaries:
+        return LocalContest
+    if replan_every is None:
+        raise InputError(
+            'a global search answers each attack as it comes; give replan_every, or search="local"'
+        )
+    check_searchable(game)
+    return GlobalContest
+
+
+def _ahead(plan: Plan | None, now: Situation) -> list[Floats]:
+    return [] if plan is None else [plan.controls[max(now.step - plan.step, 0) :]]
+
+
+def _judged(plan: Plan) -> Plan:
+    """A plan that was only rolled out has not run out of iterations."""
+    return plan if plan.status == Status.SUCCESS else dataclasses.replace(plan, status=Status.NO_SOLUTION)

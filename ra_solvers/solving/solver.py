@@ -6,6 +6,8 @@ import itertools
 import os
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,12 +20,16 @@ from ra_solvers.ilq.problem import TASK, Strategy
 from ra_solvers.solving import engine
 from ra_solvers.solving.engine import Task
 from ra_solvers.solving.options import Options
-from ra_solvers.solving.plan import Plan
+from ra_solvers.solving.plan import Plan, Status
 from ra_solvers.solving.presets import Given
+from ra_solvers.solving.search.bracket import Bracket, search_bracket
+from ra_solvers.solving.search.oracle import check_searchable, is_global
+from ra_solvers.solving.search.refiner import Refiner
 from ra_solvers.solving.settings import Settings, awaited_players, check_settings, is_contested, make_options
 
 MAX_BATCH = 500_000_000  # numbers in the plans of one batch: 4 GB
 MAX_WORKERS = 1024
+BRACKET_ITERATIONS = 20_000
 CHUNK = 32  # most starts that a thread takes at a time
 
 
@@ -79,8 +85,9 @@ def solve(
     initial: Plan | ArrayLike | None = None,
     step: int = 0,
     stopped: Iterable[str] = (),
+    search: str = "local",
 ) -> Plan:
-    """Search locally for strategies that take every player to its target without failing (Algorithm 1).
+    """Search for strategies that take every player to its target without failing (Algorithm 1).
 
     Args:
         x0: The joint state, shape (n,).
@@ -96,14 +103,67 @@ def solve(
         initial: A plan, or controls of shape (any, m), to try before any other guess.
         step: The episode's step at `x0`, which matters to hand-overs and moving shapes.
         stopped: Players whose bodies stand still as obstacles.
+        search: "local" iterates from first guesses. In a game with an adversary, "global" returns the best
+            defence that `find_bracket` finds, with the worst attack on it.
     """
     settings = check_settings(method, preset, stop, max_iterations, time_limit, clearance)
+    if search != "local" and is_global(search, settings):
+        limits = {"max_iterations": max_iterations, "time_limit": time_limit}
+        start = {"initial": initial, "step": step, "stopped": stopped}
+        return _global_plan(game, x0, horizon, settings, limits | start)
     horizon = checks.whole_number("horizon", horizon, 1, MAX_HORIZON)
     task, options = _prepare(
         game, settings, horizon, step, stopped, Given.NOTHING if initial is None else Given.GUESS
     )
     given = None if initial is None else _initial_strategy(game, initial, task.step)
     return engine.solve_one(game, game.check_state(x0, "x0"), task, options, given)[0]
+
+
+def find_bracket(
+    game: Game,
+    x0: ArrayLike,
+    horizon: int,
+    *,
+    method: str = "tc",
+    recoverable: bool = False,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    initial: Plan | ArrayLike | None = None,
+    step: int = 0,
+    stopped: Iterable[str] = (),
+) -> Bracket:
+    """Search both sides' strategies globally, and bracket the value of a game with an adversary.
+
+    Args:
+        recoverable: Count only the attacks after which the adversary's car can still be kept from failing.
+            By default all count in which it does not fail while it drives.
+        max_iterations: Of ILQ, in all; by default 20,000.
+
+    The other arguments are those of `solve`.
+    """
+    budget = BRACKET_ITERATIONS if max_iterations is None else max_iterations
+    settings = check_settings(method, "robust", "reach", budget, time_limit)
+    horizon = checks.whole_number("horizon", horizon, 1, MAX_HORIZON)
+    task, _ = _prepare(game, settings, horizon, step, stopped, Given.NOTHING)
+    check_searchable(game)
+    if task.awaited & game.adversaries or not game.adversaries & ~task.stopped:
+        raise InputError('one side has stopped, so there is no contest; use solve with search="local"')
+    state, refiner = game.check_state(x0, "x0"), Refiner(game, settings)
+    seeds = [] if initial is None else [_initial_strategy(game, initial, task.step).controls]
+    converging = settings._replace(stop="converged", max_iterations=settings.max_iterations // 2)
+    local = engine.solve_one(game, state, task, make_options(converging, len(game.players), True))[0]
+    refiner.iterations = local.iterations
+    return search_bracket(
+        refiner, state, task, checks.flag("recoverable", recoverable), [*seeds, local.controls]
+    )
+
+
+def _global_plan(game: Game, x0: ArrayLike, horizon: int, settings: Settings, given: dict[str, Any]) -> Plan:
+    """Judge the best defence by the stopping rule: its J says nothing of the steps after the target."""
+    plan = find_bracket(game, x0, horizon, method=settings.method, **given).defence
+    stopped = game.mask(given["stopped"])
+    unsafe = [i for i, safe in enumerate(plan.safe) if not safe and not (game.adversaries | stopped) >> i & 1]
+    return replace(plan, status=Status.NO_SOLUTION) if unsafe and settings.stop == "safe" else plan
 
 
 def _horizons(horizon: int | Sequence[int], count: int) -> list[int]:

@@ -1,0 +1,183 @@
+"""Scores every defence against every attack.
+
+The payoff of a pair is the least cost over the branches that the defenders may choose. One branch of a
+defence meets all branches of all attacks at once, in loops that the processor handles eight at a time.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ra_solvers.checks import Floats
+from ra_solvers.games.compiled.dynamics import advance, orient
+from ra_solvers.games.compiled.margins import Columns, larger, measure, smaller
+from ra_solvers.games.compiled.tables import FAILURE, FAR, TARGET, Records, Tables, record
+from ra_solvers.kernels.jit import compiled, inlined, kernel
+from ra_solvers.solving.search.sides import Sides
+from ra_solvers.solving.search.tree import Rules, Tree, largest
+
+Singles = NDArray[np.float32]
+
+# The branches of the defence and of the attack that give a payoff.
+PAYOFF = record("defence attack", "value")
+# A branch that the defenders may choose, and what it costs them before the sides meet.
+CHOICE = record("member branch", "cost")
+NEAREST, DEPTH, SPEED = range(3)  # rows of `Attacks.work`
+BLOCK = 32  # attacks that one turn of a vectorised loop handles; rows are padded to whole blocks
+ROUNDING = 1e-3  # m^2, more than the error of a square in single precision
+
+
+class Attacks(NamedTuple):
+    """M branches of attacks, side by side."""
+
+    choices: Records  # (M,) of CHOICE
+    points: Singles  # (T + 1, points, 2, M)
+    boxes: Singles  # (T + 1, points, 2, 2): the least and the greatest of each coordinate
+    work: Singles  # (3, M)
+
+
+def make_attacks(tree: Tree, choices: Records) -> Attacks:
+    """Allocate the arrays that `score_pairs` fills."""
+    shape, padded = tree.points.shape[2:], -(-len(choices) // BLOCK) * BLOCK
+    sizes = ((*shape, padded), (*shape, 2), (3, padded))
+    return Attacks(choices, *(np.empty(size, np.float32) for size in sizes))
+
+
+@compiled
+def _gather(game: Tables, tree: Tree, attacks: Attacks) -> None:
+    """Copy the attacks' points side by side, repeating the last as padding, and find their boxes."""
+    for j in range(attacks.points.shape[3]):
+        choice = attacks.choices[min(j, len(attacks.choices) - 1)]
+        points = tree.points[choice.member, choice.branch]
+        for p in range(len(game.points)):
+            for t in range(len(points) if game.bodies[game.points[p].body].adversary else 0):
+                for axis in range(2):
+                    attacks.points[t, p, axis, j] = place = points[t, p, axis]
+                    box = attacks.boxes[t, p, axis]
+                    box[0], box[1] = (smaller(box[0], place), larger(box[1], place)) if j else (place, place)
+
+
+@inlined
+def _is_near(attacks: Attacks, contact: Any, defence: Singles, t: int, distance: float) -> bool:
+    """Tell whether any attack's disk might be within a distance of the defence's."""
+    square = 0.0
+    for axis in range(2):
+        place, box = defence[t, contact.point, axis], attacks.boxes[t, contact.other, axis]
+        square += larger(larger(box[0] - place, place - box[1]), 0.0) ** 2
+    return square < distance * distance
+
+
+@compiled
+def _measure_depths(contacts: Records, step: int, defence: Singles, attacks: Attacks, enough: float) -> None:
+    """Find how deeply each attack overlaps a defence's trajectory, or `enough` if it is less."""
+    nearest, depth, zero = attacks.work[NEAREST], attacks.work[DEPTH], np.float32(0.0)
+    for j in range(len(depth)):
+        depth[j] = enough
+    for k in range(len(contacts)):
+        contact = contacts[k]
+        if k == 0 or contacts[k - 1].reach != contact.reach:  # contacts of one reach share a square root
+            for j in range(len(nearest)):
+                nearest[j] = (contact.reach - enough) ** 2 + ROUNDING
+        for t in range(max(contact.begin - step, 1), min(contact.end - step + 1, len(defence))):
+            if _is_near(attacks, contact, defence, t, contact.reach - enough):
+                x, y = defence[t, contact.point, 0], defence[t, contact.point, 1]
+                xs, ys = attacks.points[t, contact.other, 0], attacks.points[t, contact.other, 1]
+                for j in range(
+                    len(nearest)
+                ):  # a plain minimum would compile to a masked store, which is slow
+                    east, north = xs[j] - x, ys[j] - y
+                    nearest[j] += smaller(east * east + north * north - nearest[j], zero)
+        if k + 1 == len(contacts) or contacts[k + 1].reach != contact.reach:
+            reach = np.float32(contact.reach)
+            for j in range(len(nearest)):
+                depth[j] += larger(reach - math.sqrt(larger(nearest[j], zero)) - depth[j], zero)
+
+
+@compiled
+def _measure_impacts(contacts: Records, step: int, defence: Singles, attacks: Attacks) -> None:
+    """Find the squared distance that the first disks to touch have moved past each other in that step."""
+    speed = attacks.work[SPEED]
+    for t in range(len(defence) - 1, 0, -1):  # backward, so that the first touch is written last
+        for contact in contacts:
+            if contact.begin <= step + t <= contact.end and _is_near(
+                attacks, contact, defence, t, contact.reach
+            ):
+                x, y = defence[t, contact.point, 0], defence[t, contact.point, 1]
+                x_before, y_before = defence[t - 1, contact.point, 0], defence[t - 1, contact.point, 1]
+                now, before = attacks.points[t, contact.other], attacks.points[t - 1, contact.other]
+                xs, ys, xs_before, ys_before, square = (
+                    now[0],
+                    now[1],
+                    before[0],
+                    before[1],
+                    np.float32(contact.reach**2),
+                )
+                for j in range(len(speed)):
+                    east, north = xs[j] - x, ys[j] - y
+                    across, along = east - xs_before[j] + x_before, north - ys_before[j] + y_before
+                    touching = east * east + north * north < square
+                    speed[j] = across * across + along * along if touching else speed[j]
+
+
+@compiled
+def _coupled(game: Tables, rules: Rules, defence: Floats, attack: Floats, until: int, at: Columns) -> float:
+    """Return the cost by `Sides.coupled` of the two sides' controls, which takes a rollout."""
+    control, cost = at.depths[-1], -FAR  # the spare row
+    for t in range(len(defence)):
+        for j in range(len(game.controls)):
+            control[j] = attack[t, j] if game.bodies[game.controls[j].body].adversary else defence[t, j]
+        advance(game, at.states[t], control, at.trig[t], rules.stopped, at.states[t + 1])
+        orient(game.bodies, at.states[t + 1], at.trig[t + 1])
+    measure(game, at, len(defence) + 1)
+    for i in range(len(game.bodies)):
+        nearest = -FAR if rules.avoiding >> i & 1 else FAR
+        for t in range(len(defence) + 1):
+            nearest = smaller(nearest, at.margins[i, TARGET, t])
+        cost = larger(cost, larger(nearest, largest(at.margins[i, FAILURE], until)))
+    return cost
+
+
+@kernel("the payoffs of the global search")
+def score_pairs(
+    sides: Sides,
+    rules: Rules,
+    tree: Tree,
+    defences: Records,
+    attacks: Attacks,
+    enough: float,
+    impact: bool,
+    at: Columns,
+    payoffs: Records,
+) -> None:
+    """Lower `payoffs[d, a]` to the cost of each pair of these defences' and attacks' branches.
+
+    Args:
+        defences: Of CHOICE.
+        enough: Costs under this are not told apart.
+        impact: A collision costs 1 plus its speed in m/s, and not its depth.
+    """
+    _gather(sides.separate, tree, attacks)
+    for mine in defences:
+        until = tree.branches[mine.member, mine.branch].until
+        defence = tree.points[mine.member, mine.branch, : until + 1]
+        _measure_depths(sides.contacts, rules.step, defence, attacks, enough)
+        if impact:
+            _measure_impacts(sides.contacts, rules.step, defence, attacks)
+        for j in range(len(attacks.choices)):
+            theirs = attacks.choices[j]
+            cost, depth = larger(mine.cost, theirs.cost), attacks.work[DEPTH, j]
+            if impact and depth > 0.0:
+                depth = larger(cost, 0.0) + 1.0 + math.sqrt(attacks.work[SPEED, j]) / sides.separate.dt
+            cost, best = larger(cost, depth), payoffs[mine.member, theirs.member]
+            if cost < best.value and len(sides.coupled.clauses):
+                ours, other = (
+                    tree.controls[mine.member, mine.branch],
+                    tree.controls[theirs.member, theirs.branch],
+                )
+                cost = larger(cost, _coupled(sides.coupled, rules, ours, other, until, at))
+            if cost < best.value:
+                best.value, best.defence, best.attack = cost, mine.branch, theirs.branch

@@ -1,0 +1,71 @@
+"""ILQ as the global search uses it: from given joint controls, for one side, within a budget."""
+
+from __future__ import annotations
+
+import math
+import time
+
+import numpy as np
+
+from ra_solvers.checks import Floats
+from ra_solvers.games.game import Game
+from ra_solvers.ilq.problem import Strategy
+from ra_solvers.solving import engine, presets
+from ra_solvers.solving.engine import Task
+from ra_solvers.solving.options import OPTIMUM, Options
+from ra_solvers.solving.plan import Plan
+from ra_solvers.solving.presets import SMALL_STEPS, WARM_START, Given
+from ra_solvers.solving.settings import Settings, make_options
+
+_TO_OPTIMUM = presets.pack(
+    [kind._replace(avoids_after_arrival=False) for kind in (WARM_START, SMALL_STEPS._replace(patience=8))]
+)
+
+
+class Refiner:
+    """Improves the controls of the players whom a task awaits, while all others keep theirs.
+
+    The budgets of iterations and of time in `settings` are for all its calls together.
+    """
+
+    def __init__(self, game: Game, settings: Settings) -> None:
+        self.game, self.settings = game, settings
+        self.iterations = 0
+        self._deadline = time.perf_counter() + (settings.time_limit or math.inf)
+
+    @property
+    def stop(self) -> str:
+        """The defenders' goal: "reach", or "safe" to the end of the horizon as well."""
+        return "reach" if self.settings.stop == "reach" else "safe"
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether either budget has run out."""
+        return self.iterations >= self.settings.max_iterations or time.perf_counter() >= self._deadline
+
+    def refine(self, state: Floats, task: Task, controls: Floats, iterations: int) -> tuple[Plan, float]:
+        """Iterate until the goal is met. Return the plan, and a score that is negative if it is."""
+        options = self._options(task, "reach" if task.awaited & self.game.adversaries else self.stop)
+        return self._solve(state, task, controls, options._replace(attempts=options.attempts[:2]), iterations)
+
+    def optimise(self, state: Floats, task: Task, controls: Floats) -> Plan:
+        """Lower the exact J as far as a local search can."""
+        options = self._options(task, "reach")._replace(stop=OPTIMUM, attempts=_TO_OPTIMUM, clearance=0.0)
+        return self._solve(state, task, controls, options, self.settings.max_iterations)[0]
+
+    def _options(self, task: Task, stop: str) -> Options:
+        return make_options(self.settings._replace(stop=stop), task.awaited.bit_count(), False, Given.PLAN)
+
+    def _solve(
+        self, state: Floats, task: Task, controls: Floats, options: Options, most: int
+    ) -> tuple[Plan, float]:
+        game = self.game
+        most = 0 if self.exhausted else min(most, self.settings.max_iterations - self.iterations)
+        options = options._replace(max_iterations=most, time_limit=self._deadline - time.perf_counter())
+        no_feedback = np.zeros((*controls.shape, game.state_size))
+        given = Strategy(np.zeros((len(controls), game.state_size)), controls, no_feedback)
+        plan, score = engine.solve_one(
+            game, state, task._replace(fixed=game.everyone & ~task.awaited), options, given
+        )
+        self.iterations += plan.iterations
+        return plan, score
