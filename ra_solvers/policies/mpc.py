@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ra_solvers import checks
 from ra_solvers.checks import MAX_HORIZON
 from ra_solvers.games.situation import read_batch
+from ra_solvers.policies.adversarial import LocalContest, choose_contest
 from ra_solvers.policies.protocol import find_role
 from ra_solvers.policies.replanning import Replanner
 from ra_solvers.solving.plan import Plan
@@ -28,11 +29,13 @@ class MPCPolicy:
     Args:
         env: An environment, or its `Game`.
         agent: Whose actions to give; needed if the environment has several.
-        method, preset, stop: As in `solve`. While an adversary has a say, it iterates to convergence.
+        method, preset, stop: As in `solve`.
         replan_every: Steps between solves, or None to solve once. In between it follows the plan's gains.
         max_iterations: In one decision; by default 600.
         time_limit: Seconds for one decision. Results then depend on the machine.
         clearance: Metres to keep from failure where possible; by default 0.4, or 0 with the preset "paper".
+        search: Against an adversary, "global" to weigh whole manoeuvres of both sides, or "local" to follow
+            one local solution. By default global, except with the preset "paper" or `replan_every=None`.
     """
 
     def __init__(
@@ -47,6 +50,7 @@ class MPCPolicy:
         max_iterations: int | None = None,
         time_limit: float | None = None,
         clearance: float | None = None,
+        search: str | None = None,
     ) -> None:
         self.game, self.agent = find_role(env, agent)
         budget = BUDGET if max_iterations is None else max_iterations
@@ -55,11 +59,12 @@ class MPCPolicy:
         if replan_every is not None:
             replan_every = checks.whole_number("replan_every", replan_every, 1, MAX_HORIZON)
         self._replan_every = replan_every
+        self._contest = choose_contest(search, self._settings, self.game, replan_every)
         self._controls = self.game.action_controls(self.agent)
         self._episodes: list[Replanner] = []  # one for each row of a batch
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"_contest": LocalContest} | state)
         for row, old in enumerate(self._episodes):
             if not isinstance(old, Replanner):  # as 6182b26 kept it
                 new = self._episodes[row] = self._new_episode()
@@ -101,4 +106,6 @@ class MPCPolicy:
         return actions if np.ndim(observation) == 2 else actions[0], None
 
     def _new_episode(self) -> Replanner:
-        return Replanner(self.game, self.game.index(self.agent), self._settings, self._replan_every)
+        episode = Replanner(self.game, self.game.index(self.agent), self._settings, self._replan_every)
+        episode.contest = self._contest()
+        return episode

@@ -14,14 +14,14 @@ import numpy as np
 from ra_solvers.checks import MAX_HORIZON, Floats
 from ra_solvers.games.game import Game
 from ra_solvers.games.situation import Situation
-from ra_solvers.policies.adversarial import LocalContest
+from ra_solvers.policies.adversarial import GlobalContest, LocalContest
 from ra_solvers.policies.prediction import DeviationDetector
 from ra_solvers.solving import engine
 from ra_solvers.solving.engine import Task
 from ra_solvers.solving.options import SAFE, Options
 from ra_solvers.solving.plan import Plan
 from ra_solvers.solving.presets import ESCAPES, Given
-from ra_solvers.solving.settings import Settings, awaited_players, is_contested, make_options
+from ra_solvers.solving.settings import Settings, awaited_players, make_options
 
 GOAL_SHARE = 0.75  # of a decision's budget; the rest is kept for finding a safe plan
 LAST_RESORT = 6  # steps to stay safe for, when no plan is safe to the end
@@ -45,7 +45,7 @@ class Replanner:
         self.side = game.adversaries if game.adversaries >> player & 1 else game.everyone & ~game.adversaries
         self._deviations = DeviationDetector(game, self.side & ~(1 << player))
         self.last: tuple[Situation, Floats] | None = None  # with the joint control planned for it
-        self.contest = LocalContest()
+        self.contest: LocalContest | GlobalContest = LocalContest()
         self._began = 0.0
         self._pause = self._next_search = 0
 
@@ -93,10 +93,14 @@ class Replanner:
         moving = game.everyone & ~fixed
         horizon = min(now.steps_left, MAX_HORIZON)
         task = Task(0, horizon, now.step, stopped, fixed, reached & moving, awaited_players(game, moving))
-        if is_contested(game, moving, now.step):
+        if moving & game.adversaries not in (0, moving):
             self.plan = self.contest.replan(self, now, task)
         else:
-            self.plan = self.reach_or_stay_safe(now, task, self.plan)
+            self.plan = self.plan_together(now, task)
+
+    def plan_together(self, now: Situation, task: Task) -> Plan:
+        """Plan, from the last plan on, when no adversary chooses a control."""
+        return self.reach_or_stay_safe(now, task, self.plan)
 
     def reach_or_stay_safe(self, now: Situation, task: Task, last: Plan | None) -> Plan:
         """Plan for the awaited players; give up the target of those who cannot reach it safely."""

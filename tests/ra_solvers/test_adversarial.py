@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+import ra_envs.drivers
+from ra_solvers import InputError, MPCPolicy
+from ra_solvers.policies import registry
+
+EGO, ONCOMING = "ego_0", "oncoming_0"
+FAST_APPROACH = [7.5, 6.0, np.pi / 2, 0, 6.0, 3.75, 35.0, -np.pi / 2, 0, 6.0]
+
+
+def play(ego, oncoming, state=None, **options):
+    """Play until the ego's episode ends. Each policy is a name or options of `MPCPolicy`."""
+    env = ra_envs.parallel_env("defensive_driving", **options)
+    team = {
+        agent: registry.build(how, env, agent, seed=0)
+        if isinstance(how, str)
+        else MPCPolicy(env, agent, **how)
+        for agent, how in ((EGO, ego), (ONCOMING, oncoming))
+    }
+    observations, _ = env.reset(
+        seed=0, options={"state": env.scenario.nominal_start if state is None else state}
+    )
+    states = [env.state()]
+    while EGO in env.agents:
+        observations, *_, infos = env.step({a: team[a].predict(observations[a])[0] for a in env.agents})
+        states.append(env.state())
+    return infos[EGO], np.array(states)
+
+
+@pytest.mark.parametrize("method", ["tc", "pp"])
+def test_the_global_search_wins_where_the_local_one_loses(method):
+    local, scenario = {"search": "local"}, ra_envs.load_scenario("defensive_driving")
+    starts = [scenario.sample_start(seed)[0] for seed in (1_000_006, 1_000_019, 1_000_021)]
+    assert sum(play(local | {"method": method}, local, start)[0]["reached"] for start in starts) <= 1
+    assert sum(play({"method": method}, local, start)[0]["reached"] for start in starts) >= 2
+
+
+def test_the_global_adversary_attacks_the_ego_and_wins_where_the_local_one_loses():
+    local, far = {"search": "local"}, [7.5, 3.0, np.pi / 2, 0, 4.0, 3.75, 37.0, -np.pi / 2, 0, 4.0]
+    assert play(local, local, far)[0]["is_success"]
+    info, states = play(local, {}, far)
+    assert not info["reached"]
+    assert states[-1, 5] > states[0, 5] + 1.0
+
+
+def test_an_ego_that_cannot_escape_keeps_its_limits_and_brakes_both_cars():
+    head_on = [5.7, 5.0, np.pi / 2, 0, 12.0, 5.7, 21.0, -np.pi / 2, 0, 12.0]
+    narrow = {"roads.main.x": [4.2, 7.2], "agents.ego_0.start.px": 5.7, "agents.ego_0.nominal.px": 5.7}
+    narrow |= {"agents.oncoming_0.start.px": 5.7, "agents.oncoming_0.nominal.px": 5.7}
+    info, states = play({}, "swerve", head_on, t_react=0, **narrow)
+    assert info["cause"] == "collision"
+    assert states[-2, [4, 9]] == pytest.approx(12.0 - 0.6 * (len(states) - 2), abs=0.01)
+
+
+@pytest.mark.parametrize("options", [{"preset": "paper"}, {"replan_every": None}])
+def test_the_printed_preset_and_a_single_solve_stay_local(options):
+    default, local = (play(options | more, "swerve", horizon=12)[1] for more in ({}, {"search": "local"}))
+    assert np.array_equal(default, local)
+    with pytest.raises(InputError, match="global"):
+        play(options | {"search": "global"}, "swerve")
+
+
+@pytest.mark.parametrize("budget", [0, 30])
+def test_a_global_decision_keeps_to_its_iterations(budget):
+    env = ra_envs.parallel_env("defensive_driving")
+    policy = MPCPolicy(env, EGO, max_iterations=budget)
+    action, _ = policy.predict(env.reset(options={"state": FAST_APPROACH})[0][EGO])
+    assert policy.iterations <= budget
+    assert np.abs(action[:2]).max() > 0.1  # the manoeuvres need no iterations
