@@ -14,7 +14,8 @@ SCENARIOS = ("obstacle_field", "defensive_driving", "intersection")  # the paper
 DISTURBANCES = ("none", "mild")
 EPISODES = 100
 SHORT_EPISODES = 20  # of a game of several players in the overview, where an episode costs ten times more
-ADVERSARY = "tc"  # whom every ego meets
+# Whom every ego meets. By the paper's rule the global search beats nearly any ego, and so would rank none.
+ADVERSARY = "tc:search=local"
 
 _STOP_AT_REACH = ("pp", "tc:stop=reach")
 _STOP_WHEN_SAFE = ("pp:stop=safe", "tc")
