@@ -8,6 +8,9 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 Result = TypeVar("Result")
 MAX_SIZE = 100.0
 
@@ -35,6 +38,11 @@ def timed(function: Callable[..., Result], *arguments: Any, **options: Any) -> t
     began = time.perf_counter()
     result = function(*arguments, **options)
     return time.perf_counter() - began, result
+
+
+def milliseconds(seconds: ArrayLike) -> list[str]:
+    """Give the median, the mean and the 99th percentile."""
+    return [f"{1e3 * x:.3g}" for x in (np.median(seconds), np.mean(seconds), np.percentile(seconds, 99))]
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

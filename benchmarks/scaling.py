@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.common import make_parser, print_table, scaled, timed
+from benchmarks.common import make_parser, milliseconds, print_table, scaled, timed
 from benchmarks.games import Problem, ring
 from benchmarks.success import share
-from ra_envs import load_scenario
-from ra_solvers import Game, solve
+from ra_envs import load_scenario, parallel_env
+from ra_solvers import Game, MPCPolicy, solve
 from ra_solvers.checks import Floats
 from ra_solvers.solving import engine
 
 DURATION = 6.0  # s; a longer horizon divides the same manoeuvre into shorter steps
 HORIZONS = (60, 150, 300, 600)
-PLAYERS = (2, 3, 4, 6, 8)
+PLAYERS = (2, 3, 4, 6, 8, 16)
 ITERATIONS = 30
 REPEATS = 3
 
@@ -75,6 +75,27 @@ def report(title: str, costs: dict[int, Cost]) -> None:
     print(f"\nTime grows with the power {time:.2f}, memory with the power {memory:.2f}.")
 
 
+def report_replanning(players: int, episodes: int) -> None:
+    """Time each decision of one car's MPC policy, while every car follows that policy's joint plan."""
+    game, starts, horizon = ring(players, episodes)
+    rows = []
+    for disturbance in ("none", "mild"):
+        env = parallel_env(game, start=starts[0], horizon=horizon, disturbance=disturbance)
+        policy, times, solved = MPCPolicy(env, game.agents[0]), [], 0
+        for seed, start in enumerate(starts):
+            observations, _ = env.reset(seed=seed, options={"state": start})
+            for step in range(horizon):
+                if policy.agent not in env.agents:
+                    break
+                times.append(timed(policy.predict, observations[policy.agent])[0])
+                plan = policy.plan
+                actions = plan.control(step - plan.step, env.state()) / game.control_scale
+                observations, *_ = env.step(dict(zip(game.agents, actions.reshape(players, -1), strict=True)))
+            solved += len(env.trace().reached_at) == players and not env.trace().failed_at
+        rows.append((disturbance, *milliseconds(np.array(times)), share(solved, episodes)))
+    print_table((f"MPC, {players} cars on a ring", "median, ms", "mean, ms", "99th, ms", "all safe"), rows)
+
+
 def main() -> None:
     count = scaled(20, make_parser(__doc__).parse_args().size)
     for name in ("obstacle_field", "intersection"):
@@ -85,6 +106,7 @@ def main() -> None:
             costs[horizon] = measure(Problem(scenario.game, starts, horizon))
         report(f"horizon, {name}", costs)
     report("cars on a ring", {players: measure(ring(players, count)) for players in PLAYERS})
+    report_replanning(PLAYERS[-1], scaled(5, count / 20))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.common import make_parser, print_table, scaled, timed
+from benchmarks.common import make_parser, milliseconds, print_table, scaled, timed
 from benchmarks.fatrop import Fatrop, is_solution
 from benchmarks.success import share
 from evaluation.experiments.episodes import Episode, Start
@@ -46,12 +46,12 @@ def sample(entries: dict[str, tuple[Scenario, Solver]], count: int) -> dict[str,
     return {name: Sample(np.array(seconds[name]), solved[name]) for name in entries}
 
 
-def tc(scenario: Scenario) -> tuple[Scenario, Solver]:
-    """Time the whole call to `solve`, with its default settings."""
+def tc(scenario: Scenario, gains: bool = False) -> tuple[Scenario, Solver]:
+    """Time the whole call to `solve`, with its default settings, and if asked the reading of its gains."""
 
     def solver(start: Floats, horizon: int) -> tuple[float, Floats]:
         seconds, plan = timed(solve, scenario.game, start, horizon)
-        return seconds, plan.controls
+        return seconds + (timed(getattr, plan, "gains")[0] if gains else 0.0), plan.controls
 
     return scenario, solver
 
@@ -67,28 +67,24 @@ def fatrop(scenario: Scenario, squared: bool = False) -> tuple[Scenario, Solver]
     return scenario, solver
 
 
-def milliseconds(seconds: Floats) -> list[str]:
-    """Give the median, the mean and the 99th percentile."""
-    return [f"{1e3 * x:.3g}" for x in (np.median(seconds), np.mean(seconds), np.percentile(seconds, 99))]
-
-
 def report_solves(field: Scenario, junction: Scenario, count: int) -> None:
     entries = {
         "Fatrop, obstacle_field": fatrop(field),
         "TC, obstacle_field": tc(field),
+        "TC, obstacle_field, with gains": tc(field, gains=True),
         "TC, intersection": tc(junction),
         "Fatrop with squared distances": fatrop(field, squared=True),
     }
     samples = sample(entries, count)
     peer = samples["Fatrop, obstacle_field"]
     print_table(
-        ("one solve", "median, ms", "mean, ms", "99th, ms", "solved", "Fatrop's median over this"),
+        ("one solve", "median, ms", "mean, ms", "99th, ms", "solved", "times Fatrop: median", "mean"),
         [
             (
                 name,
                 *milliseconds(times),
                 share(solved, count),
-                f"{np.median(peer.seconds) / np.median(times):.3g}",
+                *(f"{average(peer.seconds) / average(times):.3g}" for average in (np.median, np.mean)),
             )
             for name, (times, solved) in samples.items()
         ],
