@@ -21,7 +21,7 @@ from ra_solvers.kernels.simd import aligned_zeros
 TASK = record("row horizon step stopped fixed avoiding awaited")
 # The settings of one run of Algorithm 1; `solving.presets.Attempt` explains the fields.
 ATTEMPT = record(
-    "guess iterations patience as_printed avoids_after_arrival open_loop",
+    "guess iterations patience as_printed avoids_after_arrival open_loop give_up",
     "temperature cooling coldest radius shrink damping state_damping overshoot effort earliest",
 )
 # How a margin enters the cost-to-go at one step: Z <- keep * Z + the quadratic of its clauses, each weighted

@@ -8,6 +8,9 @@ from ra_solvers.games.compiled.tables import Records, record
 
 REACH, SAFE, CONVERGED, OPTIMUM = range(4)  # when to stop; OPTIMUM tries every attempt for the least J_0
 SUCCESS, NO_SOLUTION, ITERATION_LIMIT, TIME_LIMIT, NUMERICAL_FAILURE = range(5)
+# When a search gives up before an attempt: if its best plan fails within a few steps, or if also the probes
+# find no way to get through those steps.
+IF_FAILING_SOON, IF_NO_ESCAPE = 1, 2
 
 # `reached` and `safe` are bit masks, by the exact margins. `score` is `ranking.score` of the plan.
 # It came from the attempt of that index, whose temperature and damping then were those given.
@@ -25,5 +28,5 @@ class Options(NamedTuple):
     clearance: float  # m
     attempts: Records  # of ATTEMPT
     guesses: Records  # (guesses, players) of GUESS
-    probes: Records  # of ATTEMPT, for telling early that a start is lost; or none
+    probes: Records  # of ATTEMPT, for the first few steps alone
     needs_gains: bool = True  # or else a successful plan's are left for later

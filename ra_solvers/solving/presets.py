@@ -14,12 +14,13 @@ from ra_solvers.games.compiled.tables import Records
 from ra_solvers.games.game import MAX_PLAYERS
 from ra_solvers.ilq.problem import ATTEMPT
 from ra_solvers.solving.guesses import GUESS
-from ra_solvers.solving.options import CONVERGED
+from ra_solvers.solving.options import CONVERGED, IF_FAILING_SOON, IF_NO_ESCAPE
 
 GIVEN = -1  # the guess that is the caller's initial strategy, or zero controls
 STRAIGHT, BRAKE, LEFT, RIGHT, DIRECT, ROUND_LEFT, ROUND_RIGHT, DODGE_LEFT, DODGE_RIGHT, VARIED = range(10)
 EACH = 32  # guesses from VARIED on, which swerve at random, and from ORDERED on, which vary who goes first
 ORDERED = VARIED + EACH
+EVASIVE = ORDERED + EACH  # six guesses that brake at full lock, and then head for the target
 UNLIMITED = 10**9
 MANY = 6  # moving players, from which the feedback Nash equilibrium of an LQ game is too slow to try first
 OPEN_LOOP_ATTEMPTS = 12
@@ -42,6 +43,7 @@ class Attempt(NamedTuple):
     as_printed: bool = True  # or else margins and controls are weighted to be comparable
     avoids_after_arrival: bool = False  # when planning to stay safe, a player only avoids once it has arrived
     open_loop: bool = False  # solve each LQ game for its open-loop Nash equilibrium, not its feedback one
+    give_up: int = 0  # never, or the condition from `options` on which the search ends before this attempt
     temperature: float = 0.0  # m, of the log-sum-exp
     cooling: float = 1.0  # of the temperature, each iteration
     coldest: float = 0.0  # m, where cooling ends
@@ -55,7 +57,7 @@ class Attempt(NamedTuple):
 
 
 def _guesses() -> Records:
-    guesses = np.zeros((ORDERED + EACH, MAX_PLAYERS), GUESS)
+    guesses = np.zeros((EVASIVE + 6, MAX_PLAYERS), GUESS)
     guesses[BRAKE]["wait"] = 1.0
     guesses[LEFT] = (5, 15, -0.7, 1.0, 0.0, 0.0)
     guesses[RIGHT] = (5, 15, -0.7, -1.0, 0.0, 0.0)
@@ -64,10 +66,13 @@ def _guesses() -> Records:
     guesses[DIRECT]["arrive"] = 0.87
     guesses[ROUND_LEFT] = (0, 7, 0.0, 0.8, 0.0, 0.87)
     guesses[ROUND_RIGHT] = (0, 7, 0.0, -0.8, 0.0, 0.87)
+    for k, (braking, turning, lock) in enumerate([(8, 20, 1.0), (8, 14, 1.13), (4, 8, 1.13)]):
+        guesses[EVASIVE + 2 * k] = (braking, turning, -1.0, lock, 0.0, 0.87)
+        guesses[EVASIVE + 2 * k + 1] = (braking, turning, -1.0, -lock, 0.0, 0.87)
     # Multiples of irrational numbers spread evenly, and are the same on every machine.
     index = np.arange(1, EACH * MAX_PLAYERS + 1).reshape(-1, MAX_PLAYERS)
     spread = [(index * index * math.sqrt(prime)) % 1.0 for prime in (2, 3, 5, 7, 11)]
-    varied, ordered = guesses[VARIED:ORDERED], guesses[ORDERED:]
+    varied, ordered = guesses[VARIED:ORDERED], guesses[ORDERED:EVASIVE]
     varied["push"], varied["push_steps"] = 1.6 * spread[0] - 1.0, 5 + 10 * spread[1]
     varied["turn"], varied["turn_steps"] = 2.0 * spread[2] - 1.0, 40 * spread[3] ** 2
     ordered["wait"], ordered["arrive"] = 0.5 * spread[4], 0.5 + 0.5 * spread[4]
@@ -137,7 +142,7 @@ ESCAPES = pack(
 )
 
 
-# Searches on the first steps alone; see `restarts._fails_soon`. They brake or speed up, straight or turning.
+# Searches on the first steps alone; see `restarts._has_no_escape`.
 PROBES = pack(
     [
         SMALL_STEPS._replace(guess=guess, temperature=0.1, patience=4)
@@ -162,20 +167,24 @@ def _restarts(players: int) -> list[Attempt]:
             MULTIPLAYER._replace(temperature=0.5, radius=2.0, shrink=0.95),
         ]
         kinds += [SMALL_STEPS._replace(damping=0.02)]
-    else:
-        guesses = [DIRECT, ROUND_LEFT, ROUND_RIGHT, STRAIGHT, LEFT, RIGHT, BRAKE, RIGHT, LEFT]
-        guesses += range(VARIED, VARIED + EACH)
-        kinds = [
-            SINGLE_PLAYER,
-            SINGLE_PLAYER,
-            SINGLE_PLAYER,
-            careful_late,
-            late,
-            late,
-            SMALL_STEPS._replace(earliest=0.5),
-        ]
-        kinds += [careful_late, careful_late]
-    return [kind._replace(guess=guess) for guess, kind in zip(guesses, itertools.cycle(kinds))]
+        return [kind._replace(guess=guess) for guess, kind in zip(guesses, itertools.cycle(kinds))]
+    guesses = [DIRECT, ROUND_LEFT, ROUND_RIGHT, STRAIGHT, LEFT, RIGHT, BRAKE, RIGHT, LEFT]
+    guesses += range(VARIED, VARIED + EACH)
+    kinds = [SINGLE_PLAYER] * 3 + [careful_late, late, late, SMALL_STEPS._replace(earliest=0.5)]
+    kinds += [careful_late, careful_late]
+    general = [kind._replace(guess=guess) for guess, kind in zip(guesses, itertools.cycle(kinds))]
+    # Most starts that defeat the first three have an obstacle close ahead, and need a swerve.
+    evasive = [
+        SMALL_STEPS._replace(
+            guess=EVASIVE + k, temperature=temperature, earliest=earliest, radius=0.5, patience=5
+        )
+        for k, (temperature, earliest) in enumerate([(0.2, 0.5)] * 2 + [(0.08, 0.0)] * 2 + [(0.2, 1.0)] * 2)
+    ]
+    general[2], general[4] = (
+        general[2]._replace(give_up=IF_NO_ESCAPE),
+        general[4]._replace(give_up=IF_FAILING_SOON),
+    )
+    return [*general[:3], *evasive, *general[3:]]
 
 
 @functools.cache

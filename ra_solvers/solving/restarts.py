@@ -25,6 +25,7 @@ from ra_solvers.kernels.jit import compiled, inlined, kernel
 from ra_solvers.solving.guesses import AIM, guess_control, take_aim
 from ra_solvers.solving.options import (
     CONVERGED,
+    IF_FAILING_SOON,
     ITERATION_LIMIT,
     NO_SOLUTION,
     NUMERICAL_FAILURE,
@@ -42,9 +43,8 @@ TOLERANCE = 2e-3  # a step under this share of the models' trust region (1 cm) h
 LEAST_GAIN = 0.02  # relative gain that renews an attempt's patience
 DAMPING_UP, DAMPING_DOWN = 10.0, 0.7  # factors after a step that was refused, and one that was taken
 MAX_DAMPING = 1e4
-PROBE_AFTER, PROBE_IF_LEFT = 2, 8  # attempts that have failed, and that are still to come
 SOON = 12  # steps
-NEAR_MISS = 0.05  # about so many metres; a short search that fails by less shows nothing
+NEAR_MISS = 0.06  # m; a search that fails by less is worth continuing
 RUNNING = -1
 
 # Of the attempt under way. `missing` is the least that was missing of its goal, `waited` iterations ago.
@@ -150,40 +150,42 @@ def _should_stop(
 
 
 @compiled
-def _run_attempts(
-    game: Tables, problem: Problem, work: Work, memory: Memory, search: Search, first: int, stop: int
+def _run_attempt(
+    game: Tables, problem: Problem, work: Work, memory: Memory, search: Search, index: int
 ) -> bool:
-    """Run Algorithm 1 for a range of the attempts; tell whether one has succeeded or the budget is spent."""
+    """Run Algorithm 1 from one first guess; tell whether the search has succeeded or its budget is spent."""
     attempt, progress, outcome = search.attempt, search.progress, search.outcome
-    for index in range(first, stop):
-        memory.attempt[0] = search.attempts[index]
-        progress.iteration = progress.waited = progress.holds_best = 0
-        progress.index, progress.missing, progress.ended = index, math.inf, NUMERICAL_FAILURE
-        if attempt.guess >= 0:
-            take_aim(game, problem.task, search.options.guesses[attempt.guess], search.aims, work)
-        iterate(game, problem, attempt, work, _first_guess, _should_stop, search)
-        if progress.ended != NUMERICAL_FAILURE:
-            outcome.status = NO_SOLUTION if progress.ended == SUCCESS else progress.ended
-        out_of_budget = progress.ended == ITERATION_LIMIT or progress.ended == TIME_LIMIT
-        if out_of_budget or (outcome.score < 0.0 and search.stop != OPTIMUM):
-            return True
-    return False
+    memory.attempt[0] = search.attempts[index]
+    progress.iteration = progress.waited = progress.holds_best = 0
+    progress.index, progress.missing, progress.ended = index, math.inf, NUMERICAL_FAILURE
+    if attempt.guess >= 0:
+        take_aim(game, problem.task, search.options.guesses[attempt.guess], search.aims, work)
+    iterate(game, problem, attempt, work, _first_guess, _should_stop, search)
+    if progress.ended != NUMERICAL_FAILURE:
+        outcome.status = NO_SOLUTION if progress.ended == SUCCESS else progress.ended
+    out_of_budget = progress.ended == ITERATION_LIMIT or progress.ended == TIME_LIMIT
+    return out_of_budget or (outcome.score < 0.0 and search.stop != OPTIMUM)
 
 
 @inlined
-def _fails_soon(game: Tables, problem: Problem, work: Work, memory: Memory, search: Search) -> bool:
-    """Tell whether a lone player can neither stay safe nor reach its target within the next few steps.
-
-    One of the two is necessary for any solution, and so short a problem is cheap and easy to search.
-    """
+def _best_fails_soon(game: Tables, problem: Problem, work: Work, search: Search) -> bool:
+    if search.outcome.score == math.inf or problem.task.horizon <= SOON:
+        return False
     restore(game, problem.task, work, search.best)
     measure_margins(game, problem, search.attempt, work)
     worst = -math.inf
     for player in range(len(game.bodies)):
         for t in range(1, SOON + 1 if problem.task.awaited >> player & 1 else 0):
             worst = max(worst, work.at.margins[player, FAILURE, t])
-    if worst <= 0.0:
-        return False
+    return worst > NEAR_MISS
+
+
+@inlined
+def _has_no_escape(game: Tables, problem: Problem, work: Work, memory: Memory, search: Search) -> bool:
+    """Tell whether a lone player can neither stay safe nor reach its target within the next few steps.
+
+    One of the two is necessary for any solution, and so short a problem is cheap and easy to search.
+    """
     task, outcome, options = memory.probe_task[0], memory.probe_outcome[0], search.options
     task.horizon, task.step, task.stopped = SOON, problem.task.step, problem.task.stopped
     task.fixed, task.awaited = problem.task.fixed, problem.task.awaited
@@ -194,10 +196,11 @@ def _fails_soon(game: Tables, problem: Problem, work: Work, memory: Memory, sear
     for goal in range(1 if problem.stay_safe else 2):
         task.avoiding = problem.task.avoiding if goal else task.awaited
         outcome.score, outcome.iterations = math.inf, search.outcome.iterations
-        decided = _run_attempts(game, short, work, memory, probe, 0, len(options.probes))
-        search.outcome.iterations = outcome.iterations
-        if decided or outcome.score % 1.0 < NEAR_MISS:
-            return False
+        for index in range(len(options.probes)):
+            decided = _run_attempt(game, short, work, memory, probe, index)
+            search.outcome.iterations = outcome.iterations
+            if decided or outcome.score % 1.0 < NEAR_MISS:
+                return False
     return True
 
 
@@ -205,22 +208,21 @@ def _fails_soon(game: Tables, problem: Problem, work: Work, memory: Memory, sear
 def _search(
     game: Tables, problem: Problem, options: Options, work: Work, memory: Memory, outcome: Any
 ) -> None:
-    """Leave the best trajectory in `work`, measured, and its attempt in `memory`."""
+    """Run the attempts in turn. Leave the best trajectory in `work`, measured, its attempt in `memory`."""
     attempts, attempt, progress = options.attempts, memory.attempt[0], memory.progress[0]
     search = Search(options, options.stop, attempts, attempt, progress, memory.aims, memory.best, outcome)
     progress.deadline = call_clock(options.clock) + options.time_limit if options.clock != 0 else math.inf
     outcome.status, outcome.score = NUMERICAL_FAILURE, math.inf
     outcome.iterations = outcome.converged = outcome.attempt = 0
     outcome.temperature, outcome.damping = attempts[0].temperature, attempts[0].damping
-    probing = (
-        len(options.probes) and problem.task.horizon > SOON and len(attempts) >= PROBE_AFTER + PROBE_IF_LEFT
-    )
-    pause = PROBE_AFTER if probing else len(attempts)
-    if not _run_attempts(game, problem, work, memory, search, 0, pause) and probing:
-        if outcome.score < math.inf and _fails_soon(game, problem, work, memory, search):
+    for index in range(len(attempts)):
+        give_up = attempts[index].give_up
+        doubtful = give_up and _best_fails_soon(game, problem, work, search)
+        if doubtful and (give_up == IF_FAILING_SOON or _has_no_escape(game, problem, work, memory, search)):
             progress.ended = NO_SOLUTION
-        else:
-            _run_attempts(game, problem, work, memory, search, pause, len(attempts))
+            break
+        if _run_attempt(game, problem, work, memory, search, index):
+            break
     memory.attempt[0] = attempts[outcome.attempt]
     attempt.temperature, attempt.damping = outcome.temperature, outcome.damping
     if outcome.score == math.inf:

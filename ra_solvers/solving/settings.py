@@ -76,7 +76,7 @@ def make_options(
         clearance=settings.clearance,
         attempts=presets.schedule(settings.preset, stop, players, contested, given),
         guesses=presets.GUESSES,
-        probes=presets.PROBES if players == 1 and stop != CONVERGED else presets.PROBES[:0],
+        probes=presets.PROBES,
         needs_gains=needs_gains,
     )
 

@@ -35,10 +35,11 @@ def test_gains_computed_on_first_use_are_those_computed_at_once(method):
 
 @pytest.mark.parametrize("method", ["pp", "tc"])
 def test_giving_up_early_saves_iterations_and_loses_no_start(method):
-    none = make_options(check_settings(method, "robust"), 1, False).probes[:0]
+    every = make_options(check_settings(method, "robust"), 1, False).attempts.copy()
+    every["give_up"] = 0
     saved = 0
     for start, horizon in map(FIELD.sample_start, range(400)):
-        quick, full = (search(FIELD.game, start, horizon, method, **k)[0] for k in ({}, {"probes": none}))
+        quick, full = (search(FIELD.game, start, horizon, method, **k)[0] for k in ({}, {"attempts": every}))
         assert quick.status == full.status
         saved += full.iterations - quick.iterations
     assert saved > 1000
