@@ -176,7 +176,7 @@ def _best_fails_soon(game: Tables, problem: Problem, work: Work, search: Search)
     worst = -math.inf
     for player in range(len(game.bodies)):
         for t in range(1, SOON + 1 if problem.task.awaited >> player & 1 else 0):
-            worst = max(worst, work.at.margins[player, FAILURE, t])
+            worst = max(worst, work.weighted[player, FAILURE, t])
     return worst > NEAR_MISS
 
 
