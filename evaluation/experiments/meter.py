@@ -55,6 +55,12 @@ def _own_failures(player: Player) -> Player:
     return player if len(own) == len(parts) else dataclasses.replace(player, failure=AnyOf(*own))
 
 
+def own_game(game: Game) -> Game | None:
+    """Make the game in which each player answers for its own body alone; None if that is so already."""
+    own = list(map(_own_failures, game.players))
+    return None if all(map(operator.is_, own, game.players)) else game.replace(players=own)
+
+
 def _cause_at(game: Game, trace: ra_envs.Trace, agent: str, state: Floats) -> str:
     """Judge a state in place of the one at which an agent failed. Give the cause, or "" if it is safe."""
     step, player = trace.failed_at[agent], game.index(agent)
@@ -104,8 +110,7 @@ class Meter:
         self._geometry = game.replace(
             players=[dataclasses.replace(player, failure=hazard or AnyOf()) for player, hazard in pairs]
         )
-        own = list(map(_own_failures, game.players))
-        self._own_game = None if all(map(operator.is_, own, game.players)) else game.replace(players=own)
+        self._own_game = own_game(game)
 
     def record(self, number: int, episode: Episode) -> Record:
         """Measure an episode that has ended. One that broke off counts as not reached, for every agent."""

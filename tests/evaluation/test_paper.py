@@ -1,6 +1,7 @@
 """`reproduce` and `audit` as commands, and the results that the docs claim for the paper."""
 
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from PIL import Image
 
 import ra_envs
 from evaluation.cli import main
-from evaluation.experiments.paper import defensive, figures, push, questions, table_one
+from evaluation.experiments.paper import defensive, defensive_bracket, figures, push, questions, table_one
 from ra_solvers import solve, time_consistency
 
 pytestmark = pytest.mark.usefixtures("home")
@@ -73,13 +74,18 @@ def test_tcs_feedback_survives_more_pushes_after_the_target(monkeypatch):
 def test_reproduce_prints_the_tables_and_draws_the_figures(home, capsys, monkeypatch):
     monkeypatch.setattr(defensive, "DRAWN", (5, 20))
     monkeypatch.setattr(defensive, "TABULATED", (20,))
+    for name, values in {"T_REACTS": (0, 20), "GAPS": (20.0, 40.0), "SPEEDS": (5.0,)}.items():
+        monkeypatch.setattr(defensive_bracket, name, values)
     assert main(["reproduce", "--episodes", "4", "--workers", "1"]) == 0
     out, folder = capsys.readouterr().out, home / "results" / "paper"
     assert "33.94 (140)" in out
     assert "3 of 3 agents" in out
     assert "With twice the budget, no J changes sign." in " ".join(out.split())
     assert "| no | 20 | fails |" in (folder / "t_react.md").read_text()
-    for name in ("figure1", "figure2", "figure3", "t_react", "push"):
+    assert re.search(
+        r"\| yes \| 0 \|.*defender.*\n\| yes \| 20 \|.*adversary", (folder / "bracket.md").read_text()
+    )
+    for name in ("figure1", "figure2", "figure3", "t_react", "push", "bracket", "winners"):
         with Image.open(folder / f"{name}.png") as image:
             assert np.asarray(image.convert("L")).std() > 10
         assert (folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")

@@ -17,8 +17,9 @@ def command(
             metavar="[PART]...",
             show_default=False,
             help="`table` (Table I), `questions` (PP and TC, one change at a time), `push` (safety against "
-            "the size of a push), `figures` (Figures 1 to 3) or `sweep` (the ego's value against t_react, "
-            "which takes a minute or two). By default all.",
+            "the size of a push), `figures` (Figures 1 to 3), `sweep` (the ego's value against t_react, "
+            "which takes a minute or two) or `bracket` (that value by a global search, and a map of who "
+            "wins). By default all.",
         ),
     ] = None,
     episodes: Annotated[

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import ra_envs
-from evaluation.experiments.paper import defensive, figures, push, questions, table_one
+from evaluation.experiments.paper import defensive, defensive_bracket, figures, push, questions, table_one
 from evaluation.reporting import printing
 from evaluation.reporting.tables import Table, latex, markdown
 from ra_solvers import solve
@@ -78,4 +78,21 @@ def sweep(run: Run) -> None:
     _publish("defensive_driving against t_react", defensive.table(outcomes, audits), run.folder / "t_react")
 
 
-PARTS = {"table": table, "questions": three_questions, "push": pushes, "figures": pictures, "sweep": sweep}
+def brackets(run: Run) -> None:
+    """The bracket on the ego's value against t_react, and a map of who wins."""
+    cases = defensive_bracket.against_t_react() + defensive_bracket.over_starts()
+    searched = printing.work_through("Searching both sides", defensive_bracket.bracket, cases, run.workers)
+    found = dict(zip(cases, searched, strict=True))
+    figures.save(lambda: defensive_bracket.value_figure(found), run.folder / "bracket")
+    figures.save(lambda: defensive_bracket.winner_map(found), run.folder / "winners")
+    _publish("defensive_driving, searched globally", defensive_bracket.table(found), run.folder / "bracket")
+
+
+PARTS = {
+    "table": table,
+    "questions": three_questions,
+    "push": pushes,
+    "figures": pictures,
+    "sweep": sweep,
+    "bracket": brackets,
+}
