@@ -3,10 +3,23 @@
 from ra_solvers import aliases
 from ra_solvers.audits.gaps import NashGap, TimeConsistency, nash_gap, time_consistency
 from ra_solvers.checks import InputError
-from ra_solvers.games.game import Game, Handover, Margins, Player
+from ra_solvers.games.game import Game, Margins
 from ra_solvers.games.models import Bicycle, Model, Pedestrian
-from ra_solvers.games.regions import AllOf, AnyOf, Beyond, Collision, During, Inside, Near, Region, Where
-from ra_solvers.games.shapes import Box, Disk, HalfPlane
+from ra_solvers.games.players import Handover, Player, Rectangle
+from ra_solvers.games.regions import (
+    AllOf,
+    AnyOf,
+    Beyond,
+    Collision,
+    Cornering,
+    During,
+    Heading,
+    Inside,
+    Near,
+    Region,
+    Where,
+)
+from ra_solvers.games.shapes import Box, Disk, HalfPlane, Lane, Occupancy, Outside, Polygon, Recorded, Union
 from ra_solvers.games.situation import Situation, read_situation
 from ra_solvers.policies.mpc import MPCPolicy
 from ra_solvers.policies.protocol import Policy
@@ -22,28 +35,37 @@ __all__ = [
     "Bicycle",
     "Box",
     "Collision",
+    "Cornering",
     "Disk",
     "During",
     "Game",
     "HalfPlane",
     "Handover",
+    "Heading",
     "InputError",
     "Inside",
+    "Lane",
     "MPCPolicy",
     "Margins",
     "Model",
     "NashGap",
     "Near",
+    "Occupancy",
+    "Outside",
     "Pedestrian",
     "Plan",
     "Player",
     "Policy",
+    "Polygon",
+    "Recorded",
+    "Rectangle",
     "Region",
     "Rollouts",
     "SafetyFilter",
     "Situation",
     "Status",
     "TimeConsistency",
+    "Union",
     "Where",
     "nash_gap",
     "read_situation",

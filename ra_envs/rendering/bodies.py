@@ -1,4 +1,4 @@
-"""Cars, pedestrians and users' own bodies, each with the disks by which it collides."""
+"""Cars, pedestrians and users' own bodies, each with the disks or the rectangle by which it collides."""
 
 from __future__ import annotations
 
@@ -18,11 +18,23 @@ SMALLEST = 4.5  # points; the radius at which a body is still seen from the back
 
 def disk_centres(player: Player, state: Floats) -> Floats:
     """Place a body's disks, given its own state. The shape is (disks, 2)."""
+    if player.rectangle:
+        return rectangle(player, state).mean(axis=0, keepdims=True)
     return geometry.placed([(ahead, 0.0) for ahead in player.disks], state[:2], _heading(player, state))
+
+
+def rectangle(player: Player, state: Floats) -> Floats:
+    """Place the corners of a body that is a rectangle."""
+    return geometry.placed(_shell(player)[0].corners, state[:2], _heading(player, state))
 
 
 def body(player: Player, state: Floats, colour: Colour, point: float) -> Iterator[Mark]:
     """Draw a body, given its own state and the length of a point in metres."""
+    if player.rectangle:
+        yield Fill(rectangle(player, state), colour, 0.6)
+        yield from _car(player, state, colour) if isinstance(player.model, Bicycle) else ()
+        yield Stroke(geometry.closed(rectangle(player, state)), mix(colour, INK, 0.15), 0.9)
+        return
     if player.radius >= SMALLEST * point:
         for centre in disk_centres(player, state):
             disk = geometry.circle(centre, player.radius, coarse=player.radius < 8 * point)
@@ -36,7 +48,9 @@ def body(player: Player, state: Floats, colour: Colour, point: float) -> Iterato
 
 def ghost(player: Player, state: Floats, colour: Colour, point: float) -> Iterator[Mark]:
     """Draw where a body has been, faintly enough that many can overlap."""
-    if isinstance(player.model, Bicycle) and player.radius > 0:
+    if player.rectangle:
+        outlines = [rectangle(player, state)]
+    elif isinstance(player.model, Bicycle) and player.radius > 0:
         outlines = [geometry.placed(_shell(player)[1], state[:2], state[2])]
     else:
         outlines = [geometry.circle(at, max(player.radius, 3 * point)) for at in disk_centres(player, state)]
@@ -51,8 +65,11 @@ def _heading(player: Player, state: Floats) -> float:
 
 def _shell(player: Player) -> tuple[Bounds, Floats]:
     """Fit a car's box and outline within its disks, so that cars never seem to touch before they do."""
-    back, front = min(player.disks) - 0.8 * player.radius, max(player.disks) + 0.8 * player.radius
-    side = min(0.64 * player.radius, 0.26 * (front - back))
+    if given := player.rectangle:
+        back, front, side = given.ahead - given.length / 2, given.ahead + given.length / 2, given.width / 2
+    else:
+        back, front = min(player.disks) - 0.8 * player.radius, max(player.disks) + 0.8 * player.radius
+        side = min(0.64 * player.radius, 0.26 * (front - back))
     box = Bounds(back, front, -side, side)
     return box, geometry.rounded(box, 0.55 * side)
 

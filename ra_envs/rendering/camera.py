@@ -55,7 +55,7 @@ def camera(scenario: Scenario, *traces: Trace, zoom: bool = False) -> Bounds:
             ways.append(trace.states[: trace.failed_at.get(player.name, arrival) + 1, entries][:, :2])
     points = np.concatenate(ways)
     if zoom:
-        room = ZOOMED * max(max(map(abs, player.disks)) + player.radius for player in game.players)
+        room = ZOOMED * max(player.span for player in game.players)
         room = max(room, 2 * STRIDE * float(np.ptp(points, axis=0).max())) or 1.0
         return Bounds.around(points).padded(room, room)
     return view.including(points, STRIDE * max(view.width, view.height))

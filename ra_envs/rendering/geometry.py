@@ -92,10 +92,10 @@ def rounded(box: Bounds, radius: float) -> Floats:
     return (box.padded(-radius, -radius).corners[:, None] + radius * arcs).reshape(-1, 2)
 
 
-def area(shape: Shape, time: float, within: Bounds) -> shapely.Geometry:
-    """Give the part of a shape that is within the bounds after `time` seconds."""
+def area(shape: Shape, time: float, within: Bounds, step: int = 0) -> shapely.Geometry:
+    """Give the part of a shape that is within the bounds after `time` seconds, which is at `step`."""
     x, y = time * np.array(shape.velocity)
-    whole = shape.outline((within.left - x, within.right - x, within.bottom - y, within.top - y))
+    whole = shape.outline((within.left - x, within.right - x, within.bottom - y, within.top - y), step)
     return shapely.affinity.translate(whole, x, y) & shapely.Polygon(within.corners)
 
 
@@ -109,14 +109,6 @@ def rings(polygons: shapely.Geometry) -> Iterator[list[Floats]]:
 def joined(paths: list[Floats]) -> Floats:
     """Make one outline of a polygon's rings, by cuts of no width from its first corner to each hole."""
     return np.vstack([points for path in paths for points in (path, paths[0][0])])
-
-
-def nearest_in(shape: Shape, time: float, point: Floats) -> Floats:
-    """Find the point of a shape, where it is after `time` seconds, that is nearest to the given one."""
-    distance, east, north, _ = shape.gap(shape.numbers, *(point - time * np.array(shape.velocity)))
-    return point - np.array([east, north]) * max(distance - shape.padding, 0.0) / (
-        np.hypot(east, north) or 1.0
-    )
 
 
 def clip_polygon(outline: Floats, within: Bounds) -> Iterator[list[Floats]]:

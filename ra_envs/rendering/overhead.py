@@ -109,7 +109,7 @@ def _failures(canvas: Canvas, moment: Moment) -> None:
         touch = find_touch(moment.game, agent, trace.states[step], step)
         if touch.shape:  # its edge may be one that no kerb shows, such as a lane's
             near = Bounds.around(touch.point[None]).padded(CROSSED * point, CROSSED * point)
-            crossed = geometry.area(touch.shape, step * moment.game.dt, near.padded(point, point))
+            crossed = geometry.area(touch.shape, step * moment.game.dt, near.padded(point, point), step)
             for ring in itertools.chain(*geometry.rings(crossed)):
                 for edge in geometry.clip_path(ring, near):
                     canvas.line(edge, palette.FAILURE, 2.0)

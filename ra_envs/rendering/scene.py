@@ -40,7 +40,7 @@ class Scene:
         self.scenario, self.game, self.scenery = scenario, scenario.game, scenario.scenery
         self.within = within.padded(0.02 * within.width, 0.02 * within.height)  # so that no cut edge shows
         self.ground = palette.VERGE if self.scenery.roads else palette.GROUND
-        self._ground_moves = any(any(s.velocity) for s in (*self.scenery.roads, *self.scenery.crosswalks))
+        self._ground_moves = any(s.moves for s in (*self.scenery.roads, *self.scenery.crosswalks))
         self._obstacles = set(self.scenery.obstacles)
         self._shade = LIMIT_TINT / len(self.game.players)  # where one player may not go; the shades add up
 
@@ -62,12 +62,18 @@ class Scene:
                 yield from self._region(player.failure_region, index, int(step), time, state, None)
         yield from self._shapes(time, moving=True)
 
+    def _area(self, shape: Shape, time: float) -> shapely.Geometry:
+        return geometry.area(shape, time, self.within, round(time / self.game.dt))
+
+    def _is_obstacle(self, shape: Shape) -> bool:
+        return shape in self._obstacles or self._obstacles.issuperset(getattr(shape, "union", [shape]))
+
     def _is_implied(self, shape: Shape) -> bool:
         """Tell whether a limit is one that the roads stand for."""
         return bool(self.scenery.roads) and not shape.is_bounded and shape not in self._obstacles
 
     def _streets(self, time: float) -> Iterator[Mark]:
-        roads = [geometry.area(shape, time, self.within) for shape in self.scenery.roads]
+        roads = [self._area(shape, time) for shape in self.scenery.roads]
         # Every kerb first: the asphalt then hides those within a junction.
         yield from (mark for road in roads for mark in _edged(road, palette.KERB, 4.0))
         yield from (mark for road in roads for mark in _filled(road, palette.ROAD))
@@ -75,29 +81,32 @@ class Scene:
         for line in self.scenery.lines:
             yield Stroke(np.array(line.points, dtype=np.float64), paint, 1.8, dashed=line.dashed)
         for shape in self.scenery.crosswalks:
-            yield from _filled(_stripes(geometry.area(shape, time, self.within)), paint, 0.95)
+            yield from _filled(_stripes(self._area(shape, time)), paint, 0.95)
 
     def _shapes(self, time: float, moving: bool) -> Iterator[Mark]:
         def due(*shapes: Shape) -> bool:
-            return (self._ground_moves or any(any(shape.velocity) for shape in shapes)) == moving
+            return (self._ground_moves or any(shape.moves for shape in shapes)) == moving
 
         for index, player in enumerate(self.game.players):
             colour = palette.agent_colour(self.game, index)
             limits = sets.shapes(player.failure_region, player, None)
             for shape in limits:
-                if shape not in self._obstacles and due(shape) and not self._is_implied(shape):
-                    yield from _limit(geometry.area(shape, time, self.within), colour, self._shade)
+                if not self._is_obstacle(shape) and due(shape) and not self._is_implied(shape):
+                    yield from _limit(self._area(shape, time), colour, self._shade)
             walls = [shape for shape in limits if not shape.is_bounded]
             for shape in self.scenery.targets.get(player.name, ()):
                 if due(shape, *walls):
-                    yield from _target(self._usable(shape, walls, time), colour)
+                    area = self._usable(shape, walls, time)
+                    yield from _target(area, colour)
+                    for heading in sets.headings(player.target_region, shape):
+                        yield from _arrow(area, heading, colour)
         for shape in filter(due, self.scenery.obstacles):
-            yield from _obstacle(geometry.area(shape, time, self.within))
+            yield from _obstacle(self._area(shape, time))
 
     def _usable(self, target: Shape, walls: Iterable[Shape], time: float) -> shapely.Geometry:
         """Give the part of a target that is not behind a wall, so that `y >= 35` tints one lane only."""
-        whole = geometry.area(target, time, self.within)
-        return whole - shapely.union_all([geometry.area(wall, time, self.within) for wall in walls]) or whole
+        whole = self._area(target, time)
+        return whole - shapely.union_all([self._area(wall, time) for wall in walls]) or whole
 
     def _region(
         self, region: Region, index: int, step: int, time: float, state: Floats, colour: Colour | None
@@ -107,7 +116,7 @@ class Scene:
         lasting = set(sets.shapes(region, player, None))
         for shape in sets.shapes(region, player, step):
             if shape not in lasting:
-                area = geometry.area(shape, time, self.within)
+                area = self._area(shape, time)
                 yield from _target(area, colour) if colour else _obstacle(area)
         if rest := sets.shapeless(region, player, step):
             polygons, edges = sets.traced(self.game, rest, index, state, step, self.within)
@@ -130,6 +139,15 @@ def _target(area: shapely.Geometry, colour: Colour) -> list[Mark]:
     ink = palette.mix(colour, palette.INK, 0.3)
     labels = [Label(rings[0], ink, "target") for rings in geometry.rings(area)]
     return [*_filled(area, colour, TARGET_TINT), *_edged(area, colour, 1.5), *labels]
+
+
+def _arrow(area: shapely.Geometry, heading: float, colour: Colour) -> Iterator[Mark]:
+    """Point from a target the way that it asks a car to face."""
+    if area.area > 0:
+        arrow = min(max(math.sqrt(area.area), 1.5), 4.0) * np.array(
+            [(0, 0), (1, 0), (0.75, 0.15), (1, 0), (0.75, -0.15)]
+        )
+        yield Stroke(geometry.placed(arrow, area.representative_point().coords[0], heading), colour, 1.5)
 
 
 def _limit(area: shapely.Geometry, colour: Colour, shade: float) -> list[Mark]:

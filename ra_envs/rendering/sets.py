@@ -8,11 +8,26 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from ra_envs.rendering import geometry
-from ra_envs.rendering.bodies import disk_centres
+from ra_envs.rendering.bodies import disk_centres, rectangle
 from ra_envs.rendering.geometry import Bounds
-from ra_solvers import AnyOf, Beyond, Collision, During, Game, Inside, Near, Player, Region
+from ra_envs.scenarios.scenery import place_of
+from ra_solvers import (
+    AllOf,
+    AnyOf,
+    Beyond,
+    Collision,
+    Cornering,
+    During,
+    Game,
+    Heading,
+    Inside,
+    Near,
+    Player,
+    Region,
+)
 from ra_solvers.checks import Floats
 from ra_solvers.compiled import FAILURE, judge, make_columns
 from ra_solvers.games.regions import Named
@@ -37,8 +52,19 @@ def parts(region: Region, step: int | None) -> Iterator[Region]:
 
 def shapes(region: Region, player: Player, step: int | None) -> list[Shape]:
     """List the shapes, each of which puts the player in the region."""
-    own = (part for part in parts(region, step) if isinstance(part, Inside | Near))
+    own = (part for part in map(place_of, parts(region, step)) if isinstance(part, Inside | Near))
     return list(dict.fromkeys(part.shape for part in own if part.player == player.name))
+
+
+def headings(target: Region, shape: Shape) -> Iterator[float]:
+    """Yield the middle of each range of headings that a target asks for in a shape."""
+    if isinstance(target, AnyOf):
+        yield from (heading for part in target.regions for heading in headings(part, shape))
+    elif isinstance(target, Named | During):
+        yield from headings(target.region, shape)
+    elif isinstance(target, AllOf) and getattr(place_of(target), "shape", None) in (shape, shape.simplest()):
+        asked = (part for part in target.regions if isinstance(part, Heading))
+        yield from (part.low + (part.high - part.low) % (2 * np.pi) / 2 for part in asked)
 
 
 def shapeless(region: Region, player: Player, step: int) -> Region | None:
@@ -47,7 +73,7 @@ def shapeless(region: Region, player: Player, step: int) -> Region | None:
     def counts(part: Region) -> bool:
         if isinstance(part, Beyond):
             return part.player == player.name and part.entry in player.model.states[:2]
-        return not isinstance(part, Inside | Near | Collision)
+        return not isinstance(place_of(part), Inside | Near | Collision | Heading | Cornering)
 
     found = list(filter(counts, parts(region, step)))
     return AnyOf(*found) if found else None
@@ -99,18 +125,30 @@ def find_touch(game: Game, agent: str, state: Floats, step: int) -> Touch:
     """Find where a body touches what made an agent fail. Without a touch, give the middle of its body."""
     players = dict(zip(game.agents, game.players, strict=True))
     states = dict(zip(game.agents, (state[entries] for entries in game.state_slices), strict=True))
-    disks = {name: disk_centres(player, states[name]) for name, player in players.items()}
-    touches = [Touch(0.0, disks[agent].mean(axis=0))]
+    cores = {  # a body is the points within its radius of these
+        name: shapely.Polygon(rectangle(player, states[name]))
+        if player.rectangle
+        else shapely.MultiPoint(disk_centres(player, states[name]))
+        for name, player in players.items()
+    }
+    touches = [Touch(0.0, np.array(cores[agent].centroid.coords[0]))]
     for part in parts(players[agent].failure_region, step):
+        if not isinstance(part, Collision | Near):
+            continue
+        core, radius = cores[part.player], players[part.player].radius
         if isinstance(part, Collision):
-            radius, other = players[part.player].radius, players[part.other].radius
-            for mine in disks[part.player]:
-                for apart in disks[part.other] - mine:
-                    contact = mine + apart * radius / max(radius + other, 1e-12)
-                    touches.append(Touch(radius + other - float(np.hypot(*apart)), contact))
-        elif isinstance(part, Near):
-            reach = players[part.player].radius if part.distance is None else part.distance
-            for mine in disks[part.player]:
-                contact = geometry.nearest_in(part.shape, step * game.dt, mine)
-                touches.append(Touch(reach - float(np.hypot(*(contact - mine))), contact, part.shape))
+            other, reach, shape = cores[part.other], radius + players[part.other].radius, None
+            share = radius / max(reach, 1e-12)
+        else:
+            reach, shape, share = radius if part.distance is None else part.distance, part.shape, 1.0
+            near = Bounds.around(shapely.get_coordinates(core)).padded(abs(reach) + 1, abs(reach) + 1)
+            other = geometry.area(shape, step * game.dt, near, step)
+        if not other.is_empty:
+            mine, theirs = np.array(shapely.shortest_line(core, other).coords)
+            point = (
+                (core & other).centroid.coords[0]
+                if core.intersects(other)
+                else mine + share * (theirs - mine)
+            )
+            touches.append(Touch(reach - core.distance(other) + 1e-9, np.array(point), shape))
     return max(touches, key=lambda touch: touch.depth)

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from ra_envs.draws import STARTS, branch, stream, uniform
 from ra_solvers.checks import Floats
-from ra_solvers.compiled import Records, compiled, gap_to, inlined, kernel, record
+from ra_solvers.compiled import BOX, Records, compiled, gap_to, inlined, kernel, record
 
 MAX_DRAWS = 100_000  # of one body's position
 
 # A body's entries begin at `state`. It aims at zone `aim` (or -1) and keeps clear of zones first..stop-1.
 RULE = record("state states heading aim first stop", "clearance radius")
-ZONE = record("kind", "x y x2 y2 padding")  # a shape, from `lower_shape`
+ZONE = record("kind boxes", "x y x2 y2 padding side")  # a shape, as at step 0
 
 
 class Starts(NamedTuple):
@@ -26,18 +26,19 @@ class Starts(NamedTuple):
     rules: Records  # (N,) of RULE
     zones: Records  # of ZONE
     horizons: NDArray[np.int64]
+    boxes: Records = np.zeros(0, BOX)  # of the zones that are polygons
+
+
+@compiled
+def _gap(zone: Any, boxes: Records, x: float, y: float) -> Any:
+    return gap_to(zone.kind, (zone.x, zone.y, zone.x2, zone.y2), boxes[zone.boxes :], x, y, 0)
 
 
 @inlined
-def _gap(zone: Any, x: float, y: float) -> Any:
-    return gap_to(zone.kind, (zone.x, zone.y, zone.x2, zone.y2), x, y)
-
-
-@inlined
-def bearing(zone: Any, x: float, y: float) -> float:
+def bearing(zone: Any, boxes: Records, x: float, y: float) -> float:
     """Find the heading from a point to the nearest point of a zone."""
-    gap = _gap(zone, x, y)
-    return math.atan2(0.0 - gap.north, 0.0 - gap.east)  # never -0.0, which would turn pi into -pi
+    gap = _gap(zone, boxes, x, y)
+    return math.atan2(0.0 - zone.side * gap.north, 0.0 - zone.side * gap.east)  # -0.0 would turn pi into -pi
 
 
 @inlined
@@ -46,7 +47,8 @@ def _is_clear(starts: Starts, body: int, state: Floats) -> bool:
     x, y = state[rule.state], state[rule.state + 1]
     least = math.inf
     for z in range(rule.first, rule.stop):
-        least = min(least, _gap(starts.zones[z], x, y).distance - starts.zones[z].padding)
+        zone = starts.zones[z]
+        least = min(least, zone.side * (_gap(zone, starts.boxes, x, y).distance - zone.padding))
     for earlier in range(body):
         other = starts.rules[earlier]
         least = min(least, math.hypot(x - state[other.state], y - state[other.state + 1]) - other.radius)
@@ -64,7 +66,9 @@ def _draw_body(starts: Starts, body: int, key: np.uint64, state: Floats) -> bool
         if _is_clear(starts, body, state):
             if rule.aim >= 0:
                 side = 1.0 if uniform(draws, rule.states) < 0.5 else -1.0
-                ahead = bearing(starts.zones[rule.aim], state[rule.state], state[rule.state + 1])
+                ahead = bearing(
+                    starts.zones[rule.aim], starts.boxes, state[rule.state], state[rule.state + 1]
+                )
                 state[rule.heading] = ahead + side * state[rule.heading]
             return True
     return False

@@ -49,8 +49,11 @@ class Scenario:
         return f"<Scenario {self.name}: {', '.join(self.game.agents)}>"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        starts = state["starts"]  # the first release had other names for the same fields of a zone
-        vars(self).update(state, starts=starts._replace(zones=starts.zones.astype(ZONE)))
+        starts = state["starts"]
+        if "plane" in starts.zones.dtype.names:  # the first release knew padded boxes, and half-planes
+            zones = [(plane, 0, *numbers, 1.0) for plane, *numbers in starts.zones.tolist()]
+            starts = starts._replace(zones=np.array(zones, ZONE))
+        vars(self).update(state, starts=starts)
 
     @property
     def name(self) -> str:

@@ -46,8 +46,24 @@ def frame(points: Floats, *groups: Iterable[Shape]) -> Sides:
     return min(xs) - BORDER, max(xs) + BORDER, min(ys) - BORDER, max(ys) + BORDER
 
 
+def place_of(region: regions.Region) -> regions.Region:
+    """Reduce a place with conditions on the heading or the speed to the place alone."""
+
+    def is_condition(part: regions.Region) -> bool:
+        inner = part.region if isinstance(part, regions.Not) else part
+        return isinstance(inner, regions.Heading) or getattr(inner, "entry", None) in ("v", "theta", "phi")
+
+    rest = (
+        [part for part in region.regions if not is_condition(part)]
+        if isinstance(region, regions.AllOf)
+        else []
+    )
+    return rest[0] if len(rest) == 1 else region
+
+
 def _shapes_in(region: regions.Region, player: str) -> Iterator[Shape]:
     """Yield the shapes that put a player in the region, each on its own and at every step."""
+    region = place_of(region)
     if isinstance(region, regions.Inside | regions.Near) and region.player == player:
         yield region.shape
     elif isinstance(region, regions.Named):

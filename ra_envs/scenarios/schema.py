@@ -5,8 +5,9 @@ from __future__ import annotations
 import dataclasses
 import math
 import re
+from collections.abc import Mapping
 from numbers import Real
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import (
@@ -27,6 +28,7 @@ from ra_solvers.checks import MAX_HORIZON, MAX_MAGNITUDE, InputError
 from ra_solvers.games.game import MAX_PLAYERS
 from ra_solvers.games.players import MAX_DISKS
 from ra_solvers.games.shapes import KINDS, Shape
+from ra_solvers.games.shapes.base import MAX_POINTS
 
 VERSION = 1
 MODELS = ("car", "pedestrian")
@@ -87,8 +89,17 @@ def _several(value: Any) -> Any:
     return value if isinstance(value, list | tuple | range | np.ndarray) else [value]
 
 
-def _named_areas(value: Any) -> Any:
-    return [{"name": area} if isinstance(area, str) else area for area in _several(value)]
+def _window(value: Any) -> tuple[int, int | None]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError(f"found {value!r}; expected [first, last], in steps")
+    first = checks.whole_number("the first step", value[0], 0, MAX_HORIZON)
+    return first, None if value[1] == math.inf else checks.whole_number(
+        "the last step", value[1], first, MAX_HORIZON
+    )
+
+
+def _by_name(value: Any) -> Any:
+    return {"name": value} if isinstance(value, str) else value
 
 
 def _horizons(value: Any) -> tuple[int, ...]:
@@ -134,7 +145,6 @@ class Table(BaseModel):
 _KEYS: dict[Any, dict[str, Any]] = {
     kind: {key.name: key for key in dataclasses.fields(kind)} for kind in KINDS
 }  # type: ignore[arg-type]
-_TYPES = {"float": Size, "Pair": Pair, "Interval": Interval}
 
 
 def _needed(kind: type[Shape]) -> list[str]:
@@ -144,9 +154,19 @@ def _needed(kind: type[Shape]) -> list[str]:
 class _Shape(Table):
     """A shape, whose kind is told by its keys."""
 
-    def shape(self) -> Shape:
-        """Build the shape."""
-        given = {name: value for name, value in self if value is not None}
+    def shape(self, named: Mapping[str, Shape] = {}) -> Shape:
+        """Build the shape. It, or its parts, may be among the `named` roads and crosswalks."""
+
+        def built(value: Any) -> Any:
+            if isinstance(value, list):
+                return [built(item) for item in value]
+            return value.shape(named) if isinstance(value, _Shape) else value
+
+        given = {name: built(value) for name, value in self if value is not None}
+        if given.keys() == {"name"}:
+            if given["name"] not in named:
+                raise checks.unknown("road or crosswalk", given["name"], named)
+            return named[given["name"]]
         for kind, keys in _KEYS.items():
             if given.keys() - {"velocity"} and set(_needed(kind)) <= given.keys() <= keys.keys():
                 return kind(**given)
@@ -158,15 +178,34 @@ class _Shape(Table):
 
     @model_validator(mode="after")
     def _is_a_shape(self) -> _Shape:
-        if self.model_fields_set != {"name"}:
+        if not self.model_fields_set & _NESTING:  # those wait until the names are known
             self.shape()
         return self
 
 
+Points = Annotated[list[Pair], Field(max_length=MAX_POINTS)]
+Area = Annotated["AreaTable", BeforeValidator(_by_name)]
+Areas = Annotated[list[Area], BeforeValidator(_several), Field(max_length=MAX_SHAPES)]
+_TYPES: dict[str, Any] = {
+    "bool": StrictBool,
+    "int": Step,
+    "float": Size,
+    "Pair": Pair,
+    "Interval": Interval,
+    "Points": Points,
+    "Sequence[Points]": list[Points],
+    "Poses": list[Annotated[list[Number], Field(min_length=3, max_length=3)]],
+    "Widths": Annotated[
+        Any, PlainValidator(lambda x: list(map(_number, x)) if isinstance(x, list) else _number(x))
+    ],
+    "Shape": Area,
+    "Shapes": Areas,
+}
+_NESTING = {"name"} | {name for keys in _KEYS.values() for name, key in keys.items() if "Shape" in key.type}
 _FIELDS: Any = {
     name: (_TYPES[key.type] | None, None) for keys in _KEYS.values() for name, key in keys.items()
 }
-ShapeTable: Any = create_model("ShapeTable", __base__=_Shape, **_FIELDS)
+ShapeTable: Any = create_model("ShapeTable", __base__=_Shape, __module__=__name__, **_FIELDS)
 
 
 class AreaTable(ShapeTable):
@@ -175,7 +214,35 @@ class AreaTable(ShapeTable):
     name: str | None = None
 
 
-Areas = Annotated[list[AreaTable], BeforeValidator(_named_areas), Field(max_length=MAX_SHAPES)]
+class TargetTable(AreaTable):
+    """A place, and what else must hold there."""
+
+    theta: Interval | None = None
+    v: Interval | None = None
+    steps: Annotated[tuple[int, int | None], PlainValidator(_window)] | None = None
+    ahead: Number = 0.0
+
+    def place(self) -> AreaTable | None:
+        """Give the keys of the place, if there is one."""
+        keys = {name: value for name, value in self if value is not None and name in AreaTable.model_fields}
+        return AreaTable.model_construct(**keys) if keys else None
+
+    @model_validator(mode="after")
+    def _is_a_shape(self) -> TargetTable:
+        place = self.place()
+        if place is None and not (self.theta or self.v or self.steps):
+            raise InputError("found no keys; expected a shape, theta, v or steps")
+        if place is not None and not place.model_fields_set & _NESTING:
+            place.shape()
+        return self
+
+
+class RectangleTable(Table):
+    """A car's outline. Its centre is by default midway between the axles."""
+
+    length: Positive
+    width: Positive
+    ahead: Number | None = None
 
 
 class AgentTable(Table):
@@ -185,12 +252,21 @@ class AgentTable(Table):
     wheelbase: Positive | None = None
     disks: Annotated[list[Number], Field(min_length=1, max_length=MAX_DISKS)] | None = None
     radius: Size | None = None
+    rectangle: RectangleTable | None = None
+    grip: Positive | None = None
+    power: Positive | None = None
+    lateral_acceleration: Positive | None = None
     limits: dict[str, Positive] = {}
     bounds: dict[str, Interval] = {}
     keep_in: Areas = []
     keep_out: Areas = []
     edge_clearance: Size | None = None
-    target: Areas = []
+    lanes: Areas | None = None
+    target: Annotated[
+        list[Annotated[TargetTable, BeforeValidator(_by_name)]],
+        BeforeValidator(_several),
+        Field(max_length=MAX_SHAPES),
+    ] = []
     catch: Annotated[list[str], BeforeValidator(_several)] = []
     start: dict[str, Annotated[Draw, PlainValidator(_draw)]]
     start_clearance: Size | None = None
@@ -234,6 +310,7 @@ class ScenarioFile(Table):
     description: str = ""
     dt: Positive = 0.1
     horizon: Annotated[tuple[int, ...], PlainValidator(_horizons)]
+    integrator: Literal["euler", "rk4"] = "euler"
     control_limits: StrictBool = True
     disturbance: Any = "none"
     obstacles: Annotated[list[ShapeTable], Field(max_length=MAX_SHAPES)] = []

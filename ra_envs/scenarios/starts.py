@@ -12,7 +12,7 @@ from ra_envs.scenarios import sampler
 from ra_envs.scenarios.sampler import Starts
 from ra_solvers import Game, InputError, checks
 from ra_solvers.checks import Floats
-from ra_solvers.compiled import lower_shape, records
+from ra_solvers.compiled import Shelf, records
 from ra_solvers.games.shapes import Shape
 
 MAX_SEED = 2**63 - 1
@@ -28,27 +28,24 @@ class StartRule(NamedTuple):
     avoided: Sequence[Shape] = ()
 
 
-def _zone(shape: Shape) -> dict[str, Any]:
-    return lower_shape(shape) | {"padding": shape.padding}
-
-
 def make_starts(game: Game, rules: Sequence[StartRule], horizons: Sequence[int]) -> tuple[Starts, Floats]:
     """Build the sampler's tables from a rule for each player, and find the nominal start."""
-    zones: list[dict[str, Any]] = []
-    rows = []
+    zones: list[Shape] = []
+    rows, shelf = [], Shelf()
     for player, body, rule in zip(game.players, game.tables.bodies, rules, strict=True):
         aim = -1 if rule.aim is None else len(zones)
-        zones += [] if rule.aim is None else [_zone(rule.aim)]
+        zones += [] if rule.aim is None else [rule.aim]
         first = len(zones)
-        zones += [] if rule.clearance is None else map(_zone, rule.avoided)
+        zones += [] if rule.clearance is None else rule.avoided
         clearance = -math.inf if rule.clearance is None else rule.clearance
         place = (body["state"], body["states"], body["heading"])
         rows.append((*place, aim, first, len(zones), clearance, player.radius))
     starts = Starts(
         ranges=np.array([ends for rule in rules for ends in rule.ranges], np.float64),
         rules=np.array(rows, sampler.RULE),
-        zones=records(sampler.ZONE, zones),
+        zones=records(sampler.ZONE, [shelf.lower(z) | {"padding": z.padding, "side": z.side} for z in zones]),
         horizons=np.array(horizons, np.int64),
+        boxes=shelf.table(),
     )
     nominal = starts.ranges.mean(axis=1)
     for row, rule in zip(starts.rules.view(np.recarray), rules, strict=True):
@@ -57,7 +54,9 @@ def make_starts(game: Game, rules: Sequence[StartRule], horizons: Sequence[int])
                 nominal[entry] = value
             elif entry == row.heading and row.aim >= 0:
                 zone = starts.zones.view(np.recarray)[row.aim]
-                nominal[entry] = sampler.bearing(zone, *nominal[row.state : row.state + 2])
+                nominal[entry] = sampler.bearing(
+                    zone, starts.boxes.view(np.recarray), *nominal[row.state : row.state + 2]
+                )
     return starts, nominal
 
 

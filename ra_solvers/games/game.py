@@ -18,7 +18,7 @@ from ra_solvers.checks import Floats, InputError
 from ra_solvers.games.compiled import evaluate
 from ra_solvers.games.compiled.margins import make_columns
 from ra_solvers.games.compiled.tables import FAILURE, NEVER, TARGET, Tables
-from ra_solvers.games.lowering import lower
+from ra_solvers.games.lowering import INTEGRATORS, lower
 from ra_solvers.games.players import Handover, Player
 
 MAX_PLAYERS = 16
@@ -41,8 +41,10 @@ class Game:
         control_limits: Whether the models' limits bind. The paper has none.
         handovers: Controls whose owner changes over time.
         name: For messages and titles.
+        integrator: "euler" for forward Euler, as in the paper, or "rk4" for fourth-order Runge-Kutta.
     """
 
+    integrator = "euler"  # for pickles from before there was a choice
     _edits: tuple[Callable[[Tables], Tables], ...] = ()  # what `derive` has applied
 
     def __init__(
@@ -53,12 +55,16 @@ class Game:
         control_limits: bool = True,
         handovers: Iterable[Handover] = (),
         name: str = "game",
+        integrator: str = "euler",
     ) -> None:
         self.players = checks.tuple_of("the players", players, Player, "Player objects")
         self.dt = checks.positive_number("dt", dt)
         self.control_limits = checks.flag("control_limits", control_limits)
         self.handovers = checks.tuple_of("the hand-overs", handovers, Handover, "Handover objects")
         self.name = name
+        if integrator not in INTEGRATORS:
+            raise checks.unknown("integrator", integrator, INTEGRATORS)
+        self.integrator = integrator
         checks.whole_number("the number of players", len(self.players), 1, MAX_PLAYERS)
         self.agents = tuple(player.name for player in self.players)
         if len(set(self.agents)) < len(self.agents):
@@ -94,14 +100,16 @@ class Game:
         self._lower()
 
     def _lower(self) -> None:
-        tables, self.causes = lower(self.players, self.dt, self.control_limits, self.handovers)
+        tables, self.causes = lower(
+            self.players, self.dt, self.control_limits, self.handovers, self.integrator
+        )
         for edit in self._edits:
             tables = edit(_frozen(tables))
         self.tables = _frozen(tables)
 
     def replace(self, **changes: Any) -> Game:
         """Make a game that differs from this one's definition in the given arguments of `Game`."""
-        names = ("players", "dt", "control_limits", "handovers", "name")
+        names = ("players", "dt", "control_limits", "handovers", "name", "integrator")
         return Game(**{name: getattr(self, name) for name in names} | changes)
 
     def derive(self, edit: Callable[[Tables], Tables]) -> Game:

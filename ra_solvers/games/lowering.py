@@ -8,17 +8,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ra_solvers.checks import InputError, real_number, unknown, whole_number
+from ra_solvers.checks import InputError, positive_number, real_number, unknown, whole_number
 from ra_solvers.games import regions
 from ra_solvers.games.compiled import tables
 from ra_solvers.games.compiled.tables import NEVER, records
 from ra_solvers.games.models import Bicycle, Pedestrian
 from ra_solvers.games.players import Handover, Player
 from ra_solvers.games.regions import Region
-from ra_solvers.games.shapes import lower_shape
+from ra_solvers.games.shapes import Shelf
 from ra_solvers.kernels.user_functions import compile_margin, compile_model
 
 MAX_PIECES = 20_000  # in a whole game
+INTEGRATORS = ("euler", "rk4")  # in the order of their numbers in the tables
+HEADING_WEIGHT, CORNERING_WEIGHT = (
+    4.0,
+    0.5,
+)  # metres that 1 rad and 1 m/s^2 count as, when margins are compared
 Row = dict[str, Any]
 
 
@@ -73,7 +78,8 @@ class _Expander:
     def __init__(self, players: Sequence[Player], dt: float) -> None:
         self.players, self.dt = players, dt
         self.states = np.cumsum([0, *(len(player.model.states) for player in players)]).tolist()  # offsets
-        self.points: dict[tuple[int, float], int] = {}
+        self.points: dict[tuple[float, ...], int] = {}
+        self.shelf = Shelf()
 
     def index(self, name: str) -> int:
         names = [player.name for player in self.players]
@@ -93,6 +99,9 @@ class _Expander:
             case regions.Combination():
                 parts = [self.expand(part, sign) for part in region.regions]
                 is_union = isinstance(region, regions.AnyOf)
+            case regions.Heading():  # the complement of two bounds
+                parts = [[_signed(clause, -sign)] for clause in self._primitive(region)]
+                is_union = False
             case _:
                 parts = [[_signed(clause, sign)] for clause in self._primitive(region)]
                 is_union = True
@@ -108,8 +117,71 @@ class _Expander:
             return _intersection([inner, [_Clause(begin=first, end=last)]])
         return [*inner, _Clause(end=first - 1), _Clause(begin=last + 1)]
 
-    def _point(self, body: int, ahead: float) -> int:
-        return self.points.setdefault((body, ahead), len(self.points))
+    def _point(
+        self, body: int, ahead: float, left: float = 0.0, length: float = 0.0, width: float = 0.0
+    ) -> int:
+        return self.points.setdefault((body, ahead, left, length, width), len(self.points))
+
+    def _body_points(self, body: int) -> list[int]:
+        """List the centres of a body's disks, or that of its rectangle."""
+        player = self.players[body]
+        if box := player.rectangle:
+            return [self._point(body, box.ahead, 0.0, box.length / 2, box.width / 2)]
+        return [self._point(body, ahead) for ahead in player.disks]
+
+    def _against_shape(self, body: int, region: regions.Inside | regions.Near) -> list[Row]:
+        """List the pieces that measure from a body to a shape.
+
+        One piece sees only the nearest edge, and in a lane the solver must see both. So points on the body's
+        two sides are measured too. They lie within the body, and so never change the exact margin.
+        """
+        player, shape, fields = self.players[body], region.shape, self.shelf.lower(region.shape)
+        motion = {"dx": self.dt * shape.velocity[0], "dy": self.dt * shape.velocity[1]}
+
+        def piece(point: int, distance: float) -> Row:
+            reach = shape.side * distance + shape.padding
+            return fields | motion | {"point": point, "sign": shape.side, "reach": reach}
+
+        if isinstance(region, regions.Inside):
+            if real_number("ahead", region.ahead) and not player.model.heading:
+                raise InputError(f"{player.name} has no heading, so no point is ahead of it; use ahead=0")
+            return [piece(self._point(body, region.ahead), 0.0)]
+        distance = player.radius if region.distance is None else real_number("distance", region.distance)
+        if box := player.rectangle:
+            whole = self.shelf.fields(shape.tree_numbers, shape.trees) | motion
+            pieces = [
+                whole | {"kind": tables.RECTANGLE, "point": self._body_points(body)[0], "reach": distance}
+            ]
+            ends, half = (box.ahead - box.length / 2, box.ahead + box.length / 2), box.width / 2
+        else:
+            pieces = [piece(point, distance) for point in self._body_points(body)]
+            has_sides = len(shape.boxes) and player.model.heading and distance > 0
+            ends, half, distance = (min(player.disks), max(player.disks)), distance if has_sides else 0.0, 0.0
+        sides = [
+            self._point(body, end, left) for end in dict.fromkeys(ends) for left in (half, -half) if half
+        ]
+        return pieces + [piece(point, distance) for point in sides]
+
+    def _either_way(self, body: int, region: regions.Heading | regions.Cornering) -> list[Row]:
+        """List the two pieces that hold where a heading, or the lateral acceleration, is out of its range."""
+        model, row = self.players[body].model, {"point": self._point(body, 0.0)}
+        if isinstance(region, regions.Cornering):
+            if not isinstance(model, Bicycle):
+                raise InputError(f"{region.player} is no Bicycle, so it has no lateral acceleration to bound")
+            limits = {
+                "kind": tables.CORNERING,
+                "reach": -positive_number("a lateral acceleration", region.limit),
+            }
+        else:
+            low, high = (
+                real_number("a heading's low", region.low),
+                real_number("a heading's high", region.high),
+            )
+            if not model.heading:
+                raise InputError(f"{region.player} has no heading; name one in its model")
+            span = high - low if low <= high else (high - low) % math.tau
+            limits = {"kind": tables.HEADING, "reach": -span / 2, "y": low + span / 2}
+        return [row | limits | {"x": side} for side in (-1.0, 1.0)]
 
     def _primitive(self, region: Region) -> list[_Clause]:
         """List the one-piece clauses whose union is a primitive region."""
@@ -117,7 +189,8 @@ class _Expander:
             address = compile_margin(region.function, self.states[-1]).address
             piece = {"kind": tables.CUSTOM_MARGIN, "function": address}
             return [_Clause((piece,), cause=getattr(region.function, "__name__", "margin"))]
-        if not isinstance(region, regions.Inside | regions.Near | regions.Collision | regions.Beyond):
+        of_a_body = regions.Inside | regions.Near | regions.Collision | regions.Beyond
+        if not isinstance(region, of_a_body | regions.Heading | regions.Cornering):
             raise InputError(
                 f"{region!r} is not a region; wrap a shape in Inside or Near, a function in Where"
             )
@@ -129,9 +202,9 @@ class _Expander:
                 raise InputError(f"{region.player} cannot collide with itself; name two players")
             pair = {"kind": tables.PAIR, "reach": player.radius + self.players[other].radius}
             pieces = [
-                {**pair, "point": self._point(body, mine), "other": self._point(other, theirs)}
-                for mine in player.disks
-                for theirs in self.players[other].disks
+                {**pair, "point": mine, "other": theirs}
+                for mine in self._body_points(body)
+                for theirs in self._body_points(other)
             ]
             bodies, cause = bodies | 1 << other, "collision"
         elif isinstance(region, regions.Beyond):
@@ -149,17 +222,12 @@ class _Expander:
                     f"the bounds on {region.entry} are {region.low} and {region.high}; expected low <= high"
                 )
             weight, cause = player.model.margin_weights[entry], f"{region.entry} limit"
+        elif isinstance(region, regions.Heading):
+            pieces, weight, cause = self._either_way(body, region), HEADING_WEIGHT, "heading"
+        elif isinstance(region, regions.Cornering):
+            pieces, weight, cause = self._either_way(body, region), CORNERING_WEIGHT, "lateral acceleration"
         else:
-            distance, disks = 0.0, [0.0]
-            if isinstance(region, regions.Near):
-                distance = (
-                    player.radius if region.distance is None else real_number("distance", region.distance)
-                )
-                disks = list(player.disks)
-            shape = lower_shape(region.shape)
-            dx, dy = (self.dt * speed for speed in region.shape.velocity)
-            shape |= {"reach": distance + region.shape.padding, "dx": dx, "dy": dy}
-            pieces, cause = [{**shape, "point": self._point(body, ahead)} for ahead in disks], "obstacle"
+            pieces, cause = self._against_shape(body, region), "obstacle"
         return [_Clause((piece,), bodies, cause, weight) for piece in pieces]
 
 
@@ -167,7 +235,7 @@ def _signed(clause: _Clause, sign: float) -> _Clause:
     return clause._replace(pieces=tuple({**p, "sign": sign * p.get("sign", 1.0)} for p in clause.pieces))
 
 
-def _body(player: Player, state: int, control: int) -> Row:
+def _body(player: Player, state: int, control: int, integrator: str) -> Row:
     model = player.model
     row: Row = {
         "state": state,
@@ -177,9 +245,16 @@ def _body(player: Player, state: int, control: int) -> Row:
         "heading": state + model.entry(model.heading) if model.heading else -1,
         "speed": state + model.entry(model.speed) if model.speed else -1,
         "adversary": player.adversary,
+        "integrator": INTEGRATORS.index(integrator),
     }
     if isinstance(model, Bicycle):
-        return {**row, "kind": tables.BICYCLE, "wheelbase": model.wheelbase}
+        return {
+            **row,
+            "kind": tables.BICYCLE,
+            "wheelbase": model.wheelbase,
+            "grip": model.grip or 0.0,
+            "power": model.power or 0.0,
+        }
     if isinstance(model, Pedestrian):
         return {**row, "kind": tables.PEDESTRIAN}
     assert model.function is not None  # `Model` checks it
@@ -200,7 +275,7 @@ def _controls(players: Sequence[Player], limited: bool, receivers: dict[int, tup
 
 
 def lower(
-    players: Sequence[Player], dt: float, limited: bool, handovers: Sequence[Handover]
+    players: Sequence[Player], dt: float, limited: bool, handovers: Sequence[Handover], integrator: str
 ) -> tuple[tables.Tables, tuple[str, ...]]:
     """Build a game's tables, and the list of causes that its clauses index."""
     expander = _Expander(players, dt)
@@ -225,12 +300,16 @@ def lower(
     receivers = {expander.index(each.body): (expander.index(each.to), each.step) for each in handovers}
     lowered = tables.Tables(
         dt=dt,
-        bodies=records(tables.BODY, list(map(_body, players, expander.states, controls))),
-        points=records(tables.POINT, [{"body": body, "ahead": ahead} for body, ahead in expander.points]),
+        bodies=records(
+            tables.BODY,
+            [_body(*each, integrator) for each in zip(players, expander.states, controls, strict=False)],
+        ),
+        points=np.array(list(expander.points), tables.POINT),
         pieces=records(tables.PIECE, pieces),
         clauses=records(tables.CLAUSE, clauses),
         margins=records(tables.MARGIN, margins).reshape(-1, 2),
         controls=records(tables.CONTROL, _controls(players, limited, receivers)),
         trust=np.array([trust for player in players for trust in player.model.trust]),
+        boxes=expander.shelf.table(),
     )
     return lowered, tuple(causes)

@@ -1,4 +1,4 @@
-"""Dynamics models. Each gives dx/dt; a game steps it by forward Euler.
+"""Dynamics models. Each gives dx/dt; a game steps it by its integrator.
 
 The first two state entries of every model are its position in the plane, in metres.
 """
@@ -78,13 +78,32 @@ class Model:
 
 @dataclass(frozen=True, init=False)
 class Bicycle(Model):
-    """The kinematic bicycle of the paper, with its state at the rear axle."""
+    """The kinematic bicycle of the paper, with its state at the rear axle.
 
-    wheelbase: float = field(default=4.0)  # m
+    Args:
+        wheelbase: In metres.
+        limits: The largest rate of steering, in rad/s, and acceleration, in m/s^2.
+        grip: The radius of a friction circle, in m/s^2. Each step's acceleration is cut to what cornering
+            leaves of it. To forbid cornering beyond it too, add the failure `Cornering(player, grip)`.
+        power: The engine's, per unit of mass, in W/kg. Speeding up is cut to `power / v`.
+    """
 
-    def __init__(self, wheelbase: float = 4.0, limits: Sequence[float] = (1.0, 6.0)) -> None:
+    wheelbase: float = field(default=4.0)
+    grip: float | None = None
+    power: float | None = None
+
+    def __init__(
+        self,
+        wheelbase: float = 4.0,
+        limits: Sequence[float] = (1.0, 6.0),
+        *,
+        grip: float | None = None,
+        power: float | None = None,
+    ) -> None:
         super().__init__(None, ("px", "py", "theta", "phi", "v"), ("omega", "a"), limits, "theta", "v")
         object.__setattr__(self, "wheelbase", positive_number("wheelbase", wheelbase))
+        for name, value in (("grip", grip), ("power", power)):
+            object.__setattr__(self, name, None if value is None else positive_number(name, value))
 
     @property
     def trust(self) -> tuple[float, ...]:

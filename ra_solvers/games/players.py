@@ -10,8 +10,25 @@ from ra_solvers import checks
 from ra_solvers.checks import InputError
 from ra_solvers.games.models import Model
 from ra_solvers.games.regions import AnyOf, Region, Where
+from ra_solvers.games.shapes import Lane
 
 MAX_DISKS = 16  # of one body
+
+
+@dataclass(frozen=True)
+class Rectangle:
+    """A vehicle's outline, whose centre is `ahead` of its position (a car's rear axle). In metres."""
+
+    length: float
+    width: float
+    ahead: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("length", "width"):
+            object.__setattr__(
+                self, name, checks.positive_number(f"a rectangle's {name}", getattr(self, name))
+            )
+        object.__setattr__(self, "ahead", checks.real_number("a rectangle's ahead", self.ahead))
 
 
 @dataclass(frozen=True)
@@ -26,6 +43,8 @@ class Player:
         disks: How far ahead of its position the centres of its disks are, in metres.
         radius: Of each disk, in metres.
         adversary: Its goal opposes the others', so a solver does not wait for it to succeed.
+        rectangle: Its body, in place of the disks. A `radius` then rounds it outward.
+        lanes: Those along which the solver looks for its route. They do not keep it on the road.
     """
 
     name: str
@@ -36,6 +55,8 @@ class Player:
     disks: Sequence[float] = (0.0,)
     radius: float = 0.0
     adversary: bool = False
+    rectangle: Rectangle | None = None
+    lanes: Sequence[Lane] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -53,6 +74,19 @@ class Player:
         object.__setattr__(self, "disks", disks)
         object.__setattr__(self, "radius", checks.real_number(f"{self.name}'s radius", self.radius, 0.0))
         object.__setattr__(self, "adversary", checks.flag(f"{self.name}'s adversary", self.adversary))
+        object.__setattr__(
+            self, "lanes", checks.tuple_of(f"{self.name}'s lanes", self.lanes, Lane, "Lane objects")
+        )
+        if self.rectangle is not None and not (isinstance(self.rectangle, Rectangle) and self.model.heading):
+            raise InputError(
+                f"{self.name}'s rectangle is {self.rectangle!r}; expected a Rectangle and a heading"
+            )
+
+    @property
+    def span(self) -> float:
+        """How far its body reaches along its heading from its position, in metres."""
+        box = self.rectangle
+        return self.radius + (abs(box.ahead) + box.length / 2 if box else max(map(abs, self.disks)))
 
     @property
     def target_region(self) -> Region:

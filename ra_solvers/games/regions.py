@@ -33,15 +33,19 @@ class Region:
 
 @dataclass(frozen=True)
 class Inside(Region):
-    """The player's position (a car's rear axle) is inside the shape."""
+    """The player's position (a car's rear axle), or the point so far `ahead` of it, is inside the shape."""
 
     player: str
     shape: Shape
+    ahead: float = 0.0
 
 
 @dataclass(frozen=True)
 class Near(Region):
-    """One of the player's disk centres is within `distance` of the shape. By default the disk touches it."""
+    """One of the player's disk centres is within `distance` of the shape. By default the disk touches it.
+
+    For a player with a rectangle, the distance is from the rectangle.
+    """
 
     player: str
     shape: Shape
@@ -50,7 +54,7 @@ class Near(Region):
 
 @dataclass(frozen=True)
 class Collision(Region):
-    """A disk of one player overlaps a disk of the other."""
+    """The bodies of two players overlap."""
 
     player: str
     other: str
@@ -64,6 +68,23 @@ class Beyond(Region):
     entry: str
     low: float | None = None
     high: float | None = None
+
+
+@dataclass(frozen=True)
+class Heading(Region):
+    """The player's heading is from `low` anticlockwise to `high`, give or take whole turns."""
+
+    player: str
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Cornering(Region):
+    """A car's lateral acceleration, v^2 tan(phi) / wheelbase, is over `limit` to either side, in m/s^2."""
+
+    player: str
+    limit: float
 
 
 @dataclass(frozen=True)

@@ -98,15 +98,6 @@ def test_the_pixels_of_a_shape_are_the_points_in_it(shape, time):
     assert (grey[depths < -0.4] == 0).all()
 
 
-@given(shapes, pairs)
-def test_the_nearest_point_of_a_shape_is_in_it_and_no_other_is_nearer(shape, point):
-    nearest = geometry.nearest_in(shape, 0.5, np.array(point))
-    others = np.random.default_rng(0).uniform(-30, 30, (3000, 2))
-    distances = np.linalg.norm(others[depth(shape, others, 0.5) >= 0] - point, axis=1)
-    assert depth(shape, nearest[None], 0.5) >= -1e-9
-    assert np.linalg.norm(nearest - point) <= distances.min(initial=math.inf) + 1e-9
-
-
 @given(st.lists(pairs, min_size=2, max_size=6))
 def test_a_clipped_path_is_as_long_as_the_part_inside(corners):
     path = np.array(corners) + np.array([0.0123, 0.0456])  # so that none runs along a side

@@ -13,9 +13,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ra_solvers.checks import Floats
-from ra_solvers.games.compiled.dynamics import COS, DIFFERENCE, SIN
-from ra_solvers.games.compiled.tables import BOUND, CUSTOM_MARGIN, FAR, PAIR, Tables
+from ra_solvers.games.compiled.boxes import Contact, Frame, between
+from ra_solvers.games.compiled.dynamics import COS, DIFFERENCE, PHI, SIN, TAN
+from ra_solvers.games.compiled.tables import (
+    BOUND,
+    CORNERING,
+    CUSTOM_MARGIN,
+    FAR,
+    HEADING,
+    PAIR,
+    RECTANGLE,
+    Records,
+    Tables,
+)
 from ra_solvers.games.shapes import for_each_kind, gap_to
+from ra_solvers.games.shapes.polygons import contact_with
 from ra_solvers.kernels.elementary import larger, smaller
 from ra_solvers.kernels.foreign import call_margin
 from ra_solvers.kernels.jit import compiled, inlined
@@ -57,13 +69,17 @@ def _locate_points(game: Tables, at: Columns, count: int) -> None:
         for c in range(count):
             at.points[p, 0, c] = at.states[c, entry] + ahead * at.trig[c, body, COS]
             at.points[p, 1, c] = at.states[c, entry + 1] + ahead * at.trig[c, body, SIN]
+        left = game.points[p].left
+        for c in range(count if left != 0.0 else 0):
+            at.points[p, 0, c] -= left * at.trig[c, body, SIN]
+            at.points[p, 1, c] += left * at.trig[c, body, COS]
 
 
 @for_each_kind
 def _measure_shape(gap: Any) -> Any:
     """Give each kind of shape a loop of its own, which can then be vectorised."""
 
-    def fill(piece: Any, at: Columns, count: int, depth: Floats) -> None:
+    def fill(piece: Any, boxes: Records, at: Columns, count: int, depth: Floats) -> None:
         numbers, xs, ys = (
             (piece.x, piece.y, piece.x2, piece.y2),
             at.points[piece.point, 0],
@@ -71,13 +87,41 @@ def _measure_shape(gap: Any) -> Any:
         )
         sign, reach, dx, dy, steps = piece.sign, piece.reach, piece.dx, piece.dy, at.steps
         for c in range(count):
-            depth[c] = sign * (reach - gap(numbers, xs[c] - dx * steps[c], ys[c] - dy * steps[c]).distance)
+            depth[c] = sign * (
+                reach - gap(numbers, boxes, xs[c] - dx * steps[c], ys[c] - dy * steps[c], steps[c]).distance
+            )
 
     return inlined(fill)
 
 
 @inlined
-def _measure_piece(piece: Any, at: Columns, count: int, depth: Floats) -> None:
+def _has_rectangle(game: Tables, piece: Any) -> bool:
+    """Tell whether a piece is measured between rectangles, and not from a point."""
+    if piece.kind != PAIR:
+        return piece.kind == RECTANGLE
+    return game.points[piece.point].length > 0.0 or game.points[piece.other].length > 0.0
+
+
+@inlined
+def _frame(point: Any, x: float, y: float, trig: Floats) -> Frame:
+    cos, sin = (trig[point.body, COS], trig[point.body, SIN]) if point.length > 0.0 else (1.0, 0.0)
+    return Frame(x, y, cos, sin, point.length, point.width)
+
+
+@inlined
+def _contact(game: Tables, piece: Any, at: Columns, c: int) -> Contact:
+    """Measure a piece that has a rectangle."""
+    step, p, q = at.steps[c], piece.point, piece.other
+    x, y = piece.dx * step, piece.dy * step
+    body = _frame(game.points[p], at.points[p, 0, c] - x, at.points[p, 1, c] - y, at.trig[c])
+    if piece.kind == PAIR:
+        return between(body, _frame(game.points[q], at.points[q, 0, c], at.points[q, 1, c], at.trig[c]))
+    found = contact_with((piece.x, piece.y, piece.x2, piece.y2), game.boxes[piece.boxes :], body, step)
+    return Contact(found.distance, found.east, found.north, found.x + x, found.y + y)
+
+
+@inlined
+def _measure_piece(game: Tables, piece: Any, at: Columns, count: int, depth: Floats) -> None:
     kind, sign, reach, point = piece.kind, piece.sign, piece.reach, piece.point
     if kind == BOUND:
         for c in range(count):
@@ -86,13 +130,26 @@ def _measure_piece(piece: Any, at: Columns, count: int, depth: Floats) -> None:
         for c in range(count):
             value = sign * (call_margin(piece.function, at.states[c], at.steps[c]) + reach)
             depth[c] = FAR if math.isnan(value) else larger(-FAR, smaller(value, FAR))  # NaN is never safe
+    elif kind == HEADING:
+        entry = game.bodies[game.points[point].body].heading
+        for c in range(count):
+            angle = at.states[c, entry] - piece.y
+            depth[c] = sign * (reach - piece.x * (angle - math.tau * np.rint(angle / math.tau)))
+    elif kind == CORNERING:
+        i = game.points[point].body
+        entry, scale = game.bodies[i].speed, piece.x / game.bodies[i].wheelbase
+        for c in range(count):
+            depth[c] = sign * (reach - scale * at.states[c, entry] ** 2 * at.trig[c, i, TAN])
+    elif _has_rectangle(game, piece):
+        for c in range(count):
+            depth[c] = sign * (reach - _contact(game, piece, at, c).distance)
     elif kind == PAIR:
         mine, theirs = at.points[point], at.points[piece.other]
         for c in range(count):
             east, north = mine[0, c] - theirs[0, c], mine[1, c] - theirs[1, c]
             depth[c] = sign * (reach - math.sqrt(east * east + north * north))
     else:
-        _measure_shape(kind, piece, at, count, depth)
+        _measure_shape(kind, piece, game.boxes[piece.boxes :], at, count, depth)
 
 
 @inlined
@@ -139,7 +196,7 @@ def measure(game: Tables, at: Columns, count: int) -> None:
     """Fill `at.margins`, and the depths behind them, for the first `count` columns."""
     _locate_points(game, at, count)
     for p in range(len(game.pieces)):
-        _measure_piece(game.pieces[p], at, count, at.depths[p])
+        _measure_piece(game, game.pieces[p], at, count, at.depths[p])
     combine(game, at, count, False, at.margins)
 
 
@@ -166,14 +223,15 @@ def worst_clause(game: Tables, at: Columns, column: int, player: int, side: int)
 
 
 @inlined
-def away(piece: Any, at: Columns, column: int) -> tuple[float, float, float]:
+def away(game: Tables, piece: Any, at: Columns, column: int) -> tuple[float, float, float]:
     """Return the gradient of a piece's distance in its point, and the distance's curvature across it."""
     x = at.points[piece.point, 0, column] - piece.dx * at.steps[column]
     y = at.points[piece.point, 1, column] - piece.dy * at.steps[column]
     if piece.kind == PAIR:
         east, north = x - at.points[piece.other, 0, column], y - at.points[piece.other, 1, column]
     else:
-        _, east, north, curved = gap_to(piece.kind, (piece.x, piece.y, piece.x2, piece.y2), x, y)
+        numbers, boxes = (piece.x, piece.y, piece.x2, piece.y2), game.boxes[piece.boxes :]
+        _, east, north, curved = gap_to(piece.kind, numbers, boxes, x, y, at.steps[column])
         if not curved:
             return east, north, 0.0
     distance = math.sqrt(east * east + north * north)
@@ -191,6 +249,31 @@ def _pull_back(game: Tables, point: int, trig: Floats, east: float, north: float
     out[body.state + 1] += north
     if ahead != 0.0:
         out[body.heading] += ahead * (north * trig[i, COS] - east * trig[i, SIN])
+    if game.points[point].left != 0.0:
+        out[body.heading] -= game.points[point].left * (east * trig[i, COS] + north * trig[i, SIN])
+
+
+@compiled
+def _differentiate_pose(game: Tables, piece: Any, at: Columns, column: int, gradient: Floats) -> None:
+    """Add the gradient of a piece that depends on more of a body than one point."""
+    i, state, slope = game.points[piece.point].body, at.states[column], -piece.sign * piece.x
+    body = game.bodies[i]
+    if piece.kind == HEADING:
+        gradient[body.heading] += slope
+    elif piece.kind == CORNERING:
+        speed, tan = state[body.speed], at.trig[column, i, TAN]
+        gradient[body.speed] += slope * 2.0 * speed * tan / body.wheelbase
+        gradient[body.state + PHI] += slope * speed * speed * (1.0 + tan * tan) / body.wheelbase
+    else:
+        _, east, north, x, y = _contact(game, piece, at, column)
+        for end in range(2 if piece.kind == PAIR else 1):
+            body = game.bodies[game.points[piece.other if end else piece.point].body]
+            slope = piece.sign if end else -piece.sign
+            gradient[body.state] += slope * east
+            gradient[body.state + 1] += slope * north
+            if body.heading >= 0:
+                lever = (x - state[body.state]) * north - (y - state[body.state + 1]) * east
+                gradient[body.heading] += slope * lever
 
 
 @inlined
@@ -216,7 +299,10 @@ def differentiate(game: Tables, at: Columns, column: int, p: int, gradient: Floa
             if above != below:  # two equal infinities are a flat margin
                 gradient[entry] += sign * (above - below) / (2 * DIFFERENCE)
         return 0.0
-    east, north, bend = away(piece, at, column)
+    if piece.kind == HEADING or piece.kind == CORNERING or _has_rectangle(game, piece):
+        _differentiate_pose(game, piece, at, column, gradient)
+        return 0.0
+    east, north, bend = away(game, piece, at, column)
     curvature = bend if sign < 0.0 else 0.0
     for end in range(2 if piece.kind == PAIR else 1):
         point, turn = (piece.point, 1.0) if end == 0 else (piece.other, -1.0)

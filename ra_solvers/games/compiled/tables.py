@@ -18,7 +18,9 @@ NEVER = int(FAR)  # as a step
 
 TARGET, FAILURE = 0, 1  # the two margins of a player
 BICYCLE, PEDESTRIAN, CUSTOM_MODEL = 0, 1, 2  # kinds of body
-PAIR, BOUND, CUSTOM_MARGIN = -1, -2, -3  # kinds of piece; those from 0 up are the shapes of `shapes.KINDS`
+EULER, RK4 = 0, 1  # integrators
+# Kinds of piece. Those from 0 up are a point against one of the shapes in `shapes.KINDS`.
+PAIR, BOUND, CUSTOM_MARGIN, RECTANGLE, HEADING, CORNERING = range(-1, -7, -1)
 
 
 def record(integers: str, floats: str = "") -> np.dtype[Any]:
@@ -28,12 +30,19 @@ def record(integers: str, floats: str = "") -> np.dtype[Any]:
 
 
 # `state` and `control` are offsets into the joint vectors; `heading` and `speed` are joint indices or -1.
-BODY = record("kind state states control controls heading speed function adversary", "wheelbase")
-# A point of a body, `ahead` of its position along its heading.
-POINT = record("body", "ahead")
-# depth = sign * (reach - distance from `point` to the shape, or to the point `other`). A BOUND has
-# depth = sign * (state[point] - reach). The shape's `numbers` are x, y, x2, y2, and it moves (dx, dy) a step.
-PIECE = record("kind point other function", "sign reach x y x2 y2 dx dy")
+BODY = record(
+    "kind state states control controls heading speed function adversary integrator", "wheelbase grip power"
+)
+# A point of a body, `ahead` of its position and to its `left`. With half a `length` and `width` it is the
+# centre of the body's rectangle.
+POINT = record("body", "ahead left length width")
+# depth = sign * (reach - distance), where the distance is from `point` to a shape or, for a PAIR, to `other`.
+# The shape has the `numbers` x, y, x2, y2 and the rows from `boxes` on, and moves (dx, dy) a step.
+# For a HEADING the distance is x times the angle from y to the body's heading, and for CORNERING it is
+# x times its lateral acceleration. A BOUND alone has depth = sign * (state[point] - reach).
+PIECE = record("kind point other function boxes", "sign reach x y x2 y2 dx dy")
+# A node of a tree of edges; see `boxes`.
+BOX = record("", "x y cos sin length width")
 # Pieces first..stop-1, in force at steps begin..end unless all of `bodies` (a bit mask) have stopped.
 CLAUSE = record("first stop begin end bodies cause", "weight")
 # Clauses first..stop-1.
@@ -58,3 +67,4 @@ class Tables(NamedTuple):
     margins: Records  # (N, 2) of MARGIN, indexed by player and TARGET or FAILURE
     controls: Records  # (m,) of CONTROL
     trust: NDArray[np.float64]  # (n,)
+    boxes: Records  # of BOX

@@ -5,24 +5,48 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ra_solvers.checks import InputError
-from ra_solvers.games.shapes.base import Shape
+from ra_solvers.games.compiled.tables import Records
+from ra_solvers.games.shapes.base import NO_BOXES, Numbers, Shape
+from ra_solvers.games.shapes.polygons import Lane, Outside, Polygon, Union
+from ra_solvers.games.shapes.polygons import from_shapely as from_shapely
+from ra_solvers.games.shapes.progress import Progress
+from ra_solvers.games.shapes.recorded import Occupancy, Recorded
 from ra_solvers.games.shapes.simple import Box, Disk, HalfPlane
 from ra_solvers.kernels.jit import inlined
 
-KINDS: tuple[type[Shape], ...] = (
-    Box,
-    HalfPlane,
-    Disk,
-)  # pickled starts hold these numbers, so add at the end
-_GAPS = [kind.gap for kind in KINDS]
+# Pickled starts number the kinds in this order, so add new ones at the end.
+KINDS: tuple[type[Shape], ...] = (Box, HalfPlane, Disk, Polygon, Lane, Union, Outside, Recorded, Occupancy)
+_GAPS = list(dict.fromkeys(kind.gap for kind in (*KINDS, Progress) if callable(kind.gap)))
 
 
-def lower_shape(shape: Shape) -> dict[str, Any]:
-    """Write a shape as the fields that kernels read."""
-    if getattr(shape, "gap", None) not in _GAPS:
-        raise InputError(f"{shape!r} is not a shape; expected a {', '.join(kind.__name__ for kind in KINDS)}")
-    return dict(zip(("x", "y", "x2", "y2"), shape.numbers, strict=True), kind=_GAPS.index(shape.gap))
+class Shelf:
+    """Writes shapes as the fields that kernels read, and gathers their boxes in one table."""
+
+    def __init__(self) -> None:
+        self._boxes = [NO_BOXES]
+
+    def lower(self, shape: Shape) -> dict[str, Any]:
+        """Give the fields with which `gap_to` measures to a shape."""
+        if getattr(shape, "gap", None) not in _GAPS:
+            raise InputError(
+                f"{shape!r:.80} is not a shape; expected a {', '.join(kind.__name__ for kind in KINDS)}"
+            )
+        return self.fields(shape.numbers, shape.boxes) | {"kind": _GAPS.index(shape.gap)}
+
+    def fields(self, numbers: Numbers, boxes: Records) -> dict[str, Any]:
+        """Name four numbers, and say where their boxes are. Shapes that share boxes store them once."""
+        place = next((k for k, known in enumerate(self._boxes) if known is boxes), len(self._boxes))
+        self._boxes[place : place + 1] = [boxes]
+        return dict(
+            zip(("x", "y", "x2", "y2"), numbers, strict=True), boxes=sum(map(len, self._boxes[:place]))
+        )
+
+    def table(self) -> Records:
+        """Join all the boxes."""
+        return np.concatenate(self._boxes)
 
 
 def for_each_kind(make: Callable[[Any], Any], first: int = 0) -> Any:

@@ -9,11 +9,13 @@ import numpy as np
 import shapely
 
 from ra_solvers.checks import InputError, real_number
+from ra_solvers.games.compiled.tables import Records
 from ra_solvers.games.shapes.base import Gap, Interval, Numbers, Pair, Shape, Sides
 from ra_solvers.kernels.elementary import larger, smaller
 from ra_solvers.kernels.jit import inlined
 
 ENDLESS = (-math.inf, math.inf)
+ROUNDNESS = 1e-3  # m by which a disk's outline, a polygon around it, stands out at most
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Disk(Shape):
 
     @staticmethod
     @inlined
-    def gap(numbers: Numbers, x: float, y: float) -> Gap:
+    def gap(numbers: Numbers, boxes: Records, x: float, y: float, step: int) -> Gap:
         east, north = x - numbers[0], y - numbers[1]
         return Gap(math.sqrt(east * east + north * north), east, north, True)
 
@@ -42,8 +44,10 @@ class Disk(Shape):
         x, y = self.center
         return x - self.radius, x + self.radius, y - self.radius, y + self.radius
 
-    def outline(self, within: Sides) -> shapely.Geometry:
-        return shapely.Point(self.center).buffer(self.radius, quad_segs=24)
+    def outline(self, within: Sides, step: int = 0) -> shapely.Geometry:
+        quarter = min(math.ceil(math.pi / 4 / math.acos(self.radius / (self.radius + ROUNDNESS))), 1000)
+        around = self.radius / math.cos(math.pi / 4 / quarter)
+        return shapely.Point(self.center).buffer(around, quad_segs=quarter)
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,7 @@ class Box(Shape):
 
     @staticmethod
     @inlined
-    def gap(numbers: Numbers, x: float, y: float) -> Gap:
+    def gap(numbers: Numbers, boxes: Records, x: float, y: float, step: int) -> Gap:
         left, bottom, right, top = numbers
         gap_x, gap_y = larger(left - x, x - right), larger(bottom - y, y - top)
         out_x, out_y = larger(gap_x, 0.0), larger(gap_y, 0.0)
@@ -82,7 +86,7 @@ class Box(Shape):
             return Gap(distance, east * gap_x, north * gap_y, True)
         return Gap(distance, east, 0.0, False) if gap_x > gap_y else Gap(distance, 0.0, north, False)
 
-    def outline(self, within: Sides) -> shapely.Geometry:
+    def outline(self, within: Sides, step: int = 0) -> shapely.Geometry:
         (left, right), (bottom, top) = np.clip(self.x, *within[:2]), np.clip(self.y, *within[2:])
         return shapely.box(left, bottom, right, top) if left < right and bottom < top else shapely.Polygon()
 
@@ -115,7 +119,7 @@ class HalfPlane(Shape):
 
     @staticmethod
     @inlined
-    def gap(numbers: Numbers, x: float, y: float) -> Gap:
+    def gap(numbers: Numbers, boxes: Records, x: float, y: float, step: int) -> Gap:
         point_x, point_y, east, north = numbers
         return Gap((point_x - x) * east + (point_y - y) * north, -east, -north, False)
 
@@ -124,7 +128,7 @@ class HalfPlane(Shape):
         x, y = (at if across else math.inf for at, across in zip(self.point, self.normal, strict=True))
         return -math.inf, x, -math.inf, y
 
-    def outline(self, within: Sides) -> shapely.Geometry:
+    def outline(self, within: Sides, step: int = 0) -> shapely.Geometry:
         reach = 2 * np.abs(np.reshape(within, (2, 2)).T - self.point).max()
         (east, north), square = self.normal, np.array([(0, 1), (0, -1), (1, -1), (1, 1)])
         return shapely.Polygon(self.point + reach * square @ [(east, north), (-north, east)])
