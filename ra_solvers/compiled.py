@@ -15,9 +15,9 @@ from ra_solvers.games.compiled.margins import (
     worst_clause,
 )
 from ra_solvers.games.compiled.tables import (
-    BICYCLE, BOUND, FAILURE, FAR, PAIR, TARGET, Records, Tables, record, records,
+    BICYCLE, BOUND, BOX, FAILURE, FAR, PAIR, RECTANGLE, TARGET, Records, Tables, record, records,
 )
-from ra_solvers.games.shapes import gap_to, lower_shape
+from ra_solvers.games.shapes import Shelf, gap_to
 from ra_solvers.kernels.elementary import sin_cos_in_range
 from ra_solvers.kernels.jit import compiled, inlined, kernel
 from ra_solvers.kernels.intrinsics import TILE, select, transpose_tile

@@ -24,6 +24,7 @@ from ra_solvers.compiled import (
     FAR,
     NEAREST,
     PHI,
+    RECTANGLE,
     SIN,
     TARGET,
     Columns,
@@ -73,9 +74,9 @@ def make_hazards(game: Game) -> Records:
         if clause["stop"] - clause["first"] != 1:
             return None
         piece = tables.pieces[clause["first"]]
-        if piece["kind"] < 0:
+        if (piece["kind"] < 0 and piece["kind"] != RECTANGLE) or tables.points["left"][piece["point"]]:
             return None
-        shape = [piece[name] for name in ("kind", "sign", "reach", "x", "y", "x2", "y2", "dx", "dy")]
+        shape = [piece[name] for name in ("kind", "boxes", "sign", "reach", "x", "y", "x2", "y2", "dx", "dy")]
         return (clause["bodies"], clause["begin"], clause["end"], *shape)
 
     for player, (first, stop) in enumerate(tables.margins[:, FAILURE].tolist()):
@@ -125,7 +126,8 @@ def _slopes(game: Tables, at: Columns, player: int, count: int, rows: Floats, wo
             if piece.kind >= 0 and game.points[piece.point].body == player:  # a shape, made quick
                 px = at.points[piece.point, 0, c] - piece.dx * at.steps[c]
                 py = at.points[piece.point, 1, c] - piece.dy * at.steps[c]
-                gap = gap_to(piece.kind, (piece.x, piece.y, piece.x2, piece.y2), px, py)
+                numbers = piece.x, piece.y, piece.x2, piece.y2
+                gap = gap_to(piece.kind, numbers, game.boxes[piece.boxes :], px, py, at.steps[c])
                 east, north = -piece.sign * gap.east, -piece.sign * gap.north
                 square = east * east + north * north + NEAREST**2
             else:

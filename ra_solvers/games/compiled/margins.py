@@ -95,10 +95,10 @@ def _measure_shape(gap: Any) -> Any:
 
 
 @inlined
-def _has_rectangle(game: Tables, piece: Any) -> bool:
-    """Tell whether a piece is measured between rectangles, and not from a point."""
+def _depends_on_pose(game: Tables, piece: Any) -> bool:
+    """Tell whether a piece depends on more of a body than one point."""
     if piece.kind != PAIR:
-        return piece.kind == RECTANGLE
+        return piece.kind == RECTANGLE or piece.kind == HEADING or piece.kind == CORNERING
     return game.points[piece.point].length > 0.0 or game.points[piece.other].length > 0.0
 
 
@@ -120,6 +120,24 @@ def _contact(game: Tables, piece: Any, at: Columns, c: int) -> Contact:
     return Contact(found.distance, found.east, found.north, found.x + x, found.y + y)
 
 
+@compiled
+def _measure_pose(game: Tables, piece: Any, at: Columns, count: int, depth: Floats) -> None:
+    kind, sign, reach, point = piece.kind, piece.sign, piece.reach, piece.point
+    if kind == HEADING:
+        entry = game.bodies[game.points[point].body].heading
+        for c in range(count):
+            angle = at.states[c, entry] - piece.y
+            depth[c] = sign * (reach - piece.x * (angle - math.tau * np.rint(angle / math.tau)))
+    elif kind == CORNERING:
+        i = game.points[point].body
+        entry, scale = game.bodies[i].speed, piece.x / game.bodies[i].wheelbase
+        for c in range(count):
+            depth[c] = sign * (reach - scale * at.states[c, entry] ** 2 * at.trig[c, i, TAN])
+    else:
+        for c in range(count):
+            depth[c] = sign * (reach - _contact(game, piece, at, c).distance)
+
+
 @inlined
 def _measure_piece(game: Tables, piece: Any, at: Columns, count: int, depth: Floats) -> None:
     kind, sign, reach, point = piece.kind, piece.sign, piece.reach, piece.point
@@ -130,19 +148,8 @@ def _measure_piece(game: Tables, piece: Any, at: Columns, count: int, depth: Flo
         for c in range(count):
             value = sign * (call_margin(piece.function, at.states[c], at.steps[c]) + reach)
             depth[c] = FAR if math.isnan(value) else larger(-FAR, smaller(value, FAR))  # NaN is never safe
-    elif kind == HEADING:
-        entry = game.bodies[game.points[point].body].heading
-        for c in range(count):
-            angle = at.states[c, entry] - piece.y
-            depth[c] = sign * (reach - piece.x * (angle - math.tau * np.rint(angle / math.tau)))
-    elif kind == CORNERING:
-        i = game.points[point].body
-        entry, scale = game.bodies[i].speed, piece.x / game.bodies[i].wheelbase
-        for c in range(count):
-            depth[c] = sign * (reach - scale * at.states[c, entry] ** 2 * at.trig[c, i, TAN])
-    elif _has_rectangle(game, piece):
-        for c in range(count):
-            depth[c] = sign * (reach - _contact(game, piece, at, c).distance)
+    elif _depends_on_pose(game, piece):
+        _measure_pose(game, piece, at, count, depth)
     elif kind == PAIR:
         mine, theirs = at.points[point], at.points[piece.other]
         for c in range(count):
@@ -255,7 +262,6 @@ def _pull_back(game: Tables, point: int, trig: Floats, east: float, north: float
 
 @compiled
 def _differentiate_pose(game: Tables, piece: Any, at: Columns, column: int, gradient: Floats) -> None:
-    """Add the gradient of a piece that depends on more of a body than one point."""
     i, state, slope = game.points[piece.point].body, at.states[column], -piece.sign * piece.x
     body = game.bodies[i]
     if piece.kind == HEADING:
@@ -299,7 +305,7 @@ def differentiate(game: Tables, at: Columns, column: int, p: int, gradient: Floa
             if above != below:  # two equal infinities are a flat margin
                 gradient[entry] += sign * (above - below) / (2 * DIFFERENCE)
         return 0.0
-    if piece.kind == HEADING or piece.kind == CORNERING or _has_rectangle(game, piece):
+    if _depends_on_pose(game, piece):
         _differentiate_pose(game, piece, at, column, gradient)
         return 0.0
     east, north, bend = away(game, piece, at, column)

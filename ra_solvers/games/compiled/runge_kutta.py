@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numba
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -21,19 +20,23 @@ TIMES, WEIGHTS = (0.0, 0.5, 0.5, 1.0), (1 / 6, 1 / 3, 1 / 3, 1 / 6)  # of the fo
 
 @intrinsic
 def _on_stack(_: Any) -> Any:
-    """Give room for two states of one body, since kernels cannot allocate."""
+    """Give room for one body's state, since kernels cannot allocate."""
+    kind = types.float64[::1]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return cgutils.alloca_once(builder, context.get_value_type(types.float64), size=2 * MAX_MODEL_SIZE)
+        array = context.make_array(kind)(context, builder)
+        data = cgutils.alloca_once(builder, context.get_value_type(types.float64), size=MAX_MODEL_SIZE)
+        size, width = (context.get_constant(types.intp, number) for number in (MAX_MODEL_SIZE, 8))
+        context.populate_array(array, data=data, shape=[size], strides=[width], itemsize=width, meminfo=None)
+        return array._getvalue()
 
-    return types.CPointer(types.float64)(), generate
+    return kind(), generate
 
 
 @compiled
 def step_model(body: Any, dt: float, state: Floats, control: Floats, after: Floats) -> None:
     """Step a user's model. The arrays begin at the body's own entries."""
-    room = numba.carray(_on_stack(), (2, MAX_MODEL_SIZE))
-    staged, rate = room[0], room[1]
+    staged, rate = _on_stack(), _on_stack()
     for k in range(body.states):
         after[k], rate[k] = state[k], 0.0
     for stage in range(4):

@@ -44,10 +44,10 @@ Shapes = Sequence[Shape]
 
 
 @inlined
-def _tree_at(numbers: Numbers, boxes: Records, step: int) -> Records:
+def _tree_at(numbers: Numbers, step: int) -> slice:
     size, first, last = int(numbers[0]), int(numbers[1]), int(numbers[2])
     root = size * (min(max(step, first), last) - first)
-    return boxes[root : root + size]
+    return slice(root, root + size)
 
 
 @compiled
@@ -69,7 +69,7 @@ def _gap_to_edges(tree: Records, x: float, y: float) -> Gap:
 @compiled
 def contact_with(numbers: Numbers, boxes: Records, body: Frame, step: int) -> Contact:
     """Measure from a rectangle to a shape's `trees`. The distance is negative exactly if they overlap."""
-    tree = _tree_at(numbers, boxes, step)
+    tree = boxes[_tree_at(numbers, step)]
     distance, east, north, _ = _gap_to_edges(tree, body.x, body.y)
     if 0.0 < distance < ABSENT:
         return between(body, frame_of(tree[edge_nearest_box(tree, body)]))
@@ -89,7 +89,7 @@ class Polygonal(Shape):
     @staticmethod
     @inlined
     def gap(numbers: Numbers, boxes: Records, x: float, y: float, step: int) -> Gap:
-        return _gap_to_edges(_tree_at(numbers, boxes, step), x, y)
+        return _gap_to_edges(boxes[_tree_at(numbers, step)], x, y)
 
     @functools.cached_property
     def extent(self) -> Sides:  # type: ignore[override]
