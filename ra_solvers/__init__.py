@@ -26,7 +26,8 @@ from ra_solvers.policies.protocol import Policy
 from ra_solvers.policies.safety_filter import SafetyFilter
 from ra_solvers.solving.plan import Plan, Status
 from ra_solvers.solving.rollouts import Rollouts, rollout
-from ra_solvers.solving.solver import solve, solve_batch
+from ra_solvers.solving.search.bracket import Bracket
+from ra_solvers.solving.solver import find_bracket, solve, solve_batch
 
 __all__ = [
     "AllOf",
@@ -34,6 +35,7 @@ __all__ = [
     "Beyond",
     "Bicycle",
     "Box",
+    "Bracket",
     "Collision",
     "Cornering",
     "Disk",
@@ -67,6 +69,7 @@ __all__ = [
     "TimeConsistency",
     "Union",
     "Where",
+    "find_bracket",
     "nash_gap",
     "read_situation",
     "rollout",

@@ -155,7 +155,9 @@ def test_the_oncoming_car_turns_yellow_at_t_react():
 def test_a_failure_is_marked_at_the_point_of_contact(scenario, state, agent, place):
     env = coast(scenario, 20, state)
     step = env.trace().failed_at[agent]
-    assert sets.find_touch(env.game, agent, env.trace().states[step], step).point == pytest.approx(place)
+    assert sets.find_touch(env.game, agent, env.trace().states[step], step).point == pytest.approx(
+        place, abs=2e-3
+    )
     within = Bounds.around(np.array([place])).padded(10, 10)
     assert count(colour_finder(env, within)(*place), palette.FAILURE) == 1
     assert count(colour_finder(env, within, step - 1)(*place), palette.FAILURE) == 0

@@ -98,13 +98,14 @@ def split_margins(game: Game, defenders: int, bound_weight: float) -> Sides:
         (coupled if any(_bodies(game, each) & adversaries for each in target) else separate)[i, TARGET] = (
             target
         )
+        all_round = not game.tables.points["length"].any()  # a contact is between two disks
         for clause, bodies in failure:
             pieces = game.tables.pieces[clause["first"] : clause["stop"]]
             if not bodies & adversaries:
                 separate[i, FAILURE].append(clause)
             elif not bodies & ~adversaries:
                 separate[adversaries.bit_length() - 1, WARD].append(clause)
-            elif len(pieces) == 1 and pieces["kind"][0] == PAIR and pieces["sign"][0] > 0:
+            elif all_round and len(pieces) == 1 and pieces["kind"][0] == PAIR and pieces["sign"][0] > 0:
                 touching.append(_contact(game, clause))
             else:
                 coupled[i, FAILURE].append(clause)
