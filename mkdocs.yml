@@ -42,6 +42,7 @@ nav:
       - solvers.md
       - safety-filter.md
       - learning.md
+      - rl-libraries.md
   - Experiments:
       - comparing.md
       - watching.md

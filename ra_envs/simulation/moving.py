@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from ra_envs.simulation.arrays import ADVANCE, DIVERGED, Rules, Work, Worlds
@@ -59,7 +60,7 @@ def _accept(after: Floats, states: Floats, previous: Floats) -> bool:
     """Make `after` the states, and tell whether all its entries were in range. Any other keeps its value."""
     new, now, before, in_range = after.flat, states.flat, previous.flat, True
     for k in range(states.size):
-        old, fits = now[k], abs(new[k]) <= MAX_MAGNITUDE
+        old, fits = now[k], math.fabs(new[k]) <= MAX_MAGNITUDE
         now[k], before[k] = select(fits, new[k], old), old  # so that nothing returned holds NaN or inf
         in_range &= fits
     return in_range

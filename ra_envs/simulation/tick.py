@@ -33,7 +33,7 @@ def check(actions: Floats, episodes: Records, steps: NDArray[np.int64]) -> int:
     """Find what forbids a tick, before any world has changed."""
     finite, ended = True, False
     for k in range(actions.size):
-        finite &= abs(actions.flat[k]) < math.inf
+        finite &= math.isfinite(actions.flat[k])
     for w in range(len(steps)):
         ended |= (episodes[w].order == ADVANCE) & (steps[w] >= episodes[w].horizon)
     return BAD_ACTION if not finite else ENDED if ended else DONE

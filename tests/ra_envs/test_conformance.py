@@ -90,6 +90,19 @@ def test_solving_imports_no_library_that_it_does_not_need_and_pettingzoo_may_com
     assert output.splitlines() == ["[]", "['car_0', 'car_1', 'pedestrian_0']"]
 
 
+def test_an_environment_alone_compiles_no_solver():
+    script = (
+        "import gc, gymnasium, ra_envs; from ra_solvers.kernels.jit import Kernel;"
+        "env = gymnasium.make('ra_envs/Intersection-v1', others='random'); env.reset();"
+        "env.step(env.action_space.sample());"
+        "print(*{k.function.__module__ for k in gc.get_objects() if type(k) is Kernel and k._entry})"
+    )
+    root = Path(ra_envs.__file__).parents[1]
+    loaded = subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True).split()
+    assert "ra_envs.simulation.tick" in loaded
+    assert not [name for name in loaded if name.startswith(("ra_solvers.ilq", "ra_solvers.solving"))]
+
+
 @pytest.mark.parametrize("copies", [None, 3])
 def test_evaluate_policy_runs_a_planner(copies):
     settings = {"reward": "sparse", "horizon": 80}

@@ -2,6 +2,8 @@
 
 import copy
 import pickle
+import re
+from pathlib import Path
 
 import gymnasium
 import numpy as np
@@ -135,3 +137,10 @@ def test_each_copy_in_which_all_act_plays_as_a_parallel_environment(name, option
     assert idle > 0
     with pytest.raises(InputError, match="is missing"):
         envs.step({})
+
+
+def test_the_code_in_the_manual_runs(capsys):
+    page = (Path(__file__).parents[2] / "docs/environments.md").read_text("utf-8")
+    for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(block, {})
+    assert float(capsys.readouterr().out) > 0  # at first, cars near their targets whatever they do
