@@ -2,6 +2,7 @@
 
 import supersuit
 from stable_baselines3 import PPO
+from stable_baselines3.common.utils import set_random_seed
 
 import ra_envs
 
@@ -11,11 +12,12 @@ OPTIONS = {"observation": "features", "terminate_at_horizon": True}
 def main(steps: int = 300_000, episodes: int = 200) -> float:
     """Train, and return the share of agents that are safe after their targets in new episodes."""
     env = ra_envs.parallel_env("intersection", **OPTIONS)
-    env.reset(seed=1_000_000)  # seed it here, since PPO(seed=...) fails behind SuperSuit
+    env.reset(seed=1_000_000)  # seed both here, since PPO(seed=...) fails behind SuperSuit
+    set_random_seed(0)
     rows = supersuit.pettingzoo_env_to_vec_env_v1(supersuit.black_death_v3(env))  # a row for each agent
-    model = PPO(
-        "MlpPolicy", supersuit.concat_vec_envs_v1(rows, 4, base_class="stable_baselines3"), n_steps=256
-    )
+    copies = supersuit.concat_vec_envs_v1(rows, 8, base_class="stable_baselines3")
+    gentle = {"log_std_init": -1.5}  # the lanes are narrow, and wider exploration leaves them at once
+    model = PPO("MlpPolicy", copies, n_steps=128, batch_size=512, learning_rate=1e-3, policy_kwargs=gentle)
     model.learn(steps)
 
     successes = 0
