@@ -31,7 +31,9 @@ def _adapt(policy: Any, game: Game, agent: str) -> Adapter:
                 f"{checks.unknown('policy', policy, registry.POLICIES)}; or pass a policy itself, "
                 "such as evaluation.learning.load_policy returns"
             )
-        policy = registry.build(policy, game, agent)
+        # An adversary that searches globally wins nearly every episode, which leaves nothing to learn.
+        options = {"search": "local"} if "search" in registry.options_of(policy) else {}
+        policy = registry.build(policy, game, agent, **options)
     return Adapter(policy, f"{agent}'s policy", takes_batches=True)
 
 

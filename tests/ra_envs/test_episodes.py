@@ -18,6 +18,7 @@ from ra_solvers import (
     InputError,
     Inside,
     Model,
+    MPCPolicy,
     Near,
     Pedestrian,
     Player,
@@ -370,3 +371,13 @@ def test_the_listed_pushes_are_those_that_happen():
         env.step({each: [0, 0] for each in env.agents})
     walked = env.trace().states[:, env.game.state_slices[env.game.index(agent)]]
     np.testing.assert_allclose(walked[-2:] - walked[0], [[0, 0], shift], atol=1e-12)
+
+
+def test_the_default_opponent_searches_locally():
+    local = MPCPolicy(ra_envs.make_game("defensive_driving"), "oncoming_0", search="local")
+    default, given = (gymnasium.make("ra_envs/DefensiveDriving-v0", **o) for o in ({}, {"others": local}))
+    for env in (default, given):
+        env.reset(seed=0)
+        for _ in range(3):
+            env.step(np.zeros(4, np.float32))
+    np.testing.assert_array_equal(default.unwrapped.state(), given.unwrapped.state())

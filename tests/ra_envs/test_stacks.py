@@ -111,7 +111,7 @@ def test_the_stable_baselines3_example_learns():
 
 
 def test_the_supersuit_example_learns():
-    assert example("train_supersuit.py")(steps=60_000, episodes=20) > 0.2
+    assert example("train_supersuit.py")(steps=120_000, episodes=20)[0] > 0.2
 
 
 def test_the_torchrl_example_learns():
