@@ -72,6 +72,7 @@ def _pool(*sizes: Any) -> list[tuple[Work, Memory]]:
     return []
 
 
+@functools.lru_cache(maxsize=16)
 def idle_work(game: Game) -> list[tuple[Work, Memory]]:
     """Give the work arrays that no solve is using. Games of the same bodies and sizes share them."""
     return _pool(game.tables.bodies.tobytes(), *map(len, game.tables[1:]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import os
 from collections.abc import Iterable, Sequence
@@ -59,6 +60,13 @@ def _prepare(
     return Task(0, horizon, step, still, still, 0, awaited_players(game, moving)), options
 
 
+@functools.lru_cache(maxsize=128, typed=True)
+def _prepare_again(game: Game, horizon: int, step: int, *settings: Any) -> tuple[Task, Options]:
+    """Remember the outcome of the checks, which take a tenth of an easy solve."""
+    checked, horizon = check_settings(*settings), checks.whole_number("horizon", horizon, 1, MAX_HORIZON)
+    return _prepare(game, checked, horizon, step, (), Given.NOTHING)
+
+
 def _initial_strategy(game: Game, initial: Plan | ArrayLike, step: int) -> Strategy:
     n, m = game.state_size, game.control_size
     if not isinstance(initial, Plan):
@@ -106,7 +114,15 @@ def solve(
         search: "local" iterates from first guesses. In a game with an adversary, "global" returns the best
             defence that `find_bracket` finds, with the worst attack on it.
     """
-    settings = check_settings(method, preset, stop, max_iterations, time_limit, clearance)
+    words = method, preset, stop, max_iterations, time_limit, clearance
+    if initial is None and not stopped and search == "local":
+        try:
+            task, options = _prepare_again(game, horizon, step, *words)
+        except TypeError:  # an argument such as a list, which the checks below put into words
+            pass
+        else:
+            return engine.solve_one(game, game.check_state(x0, "x0"), task, options)[0]
+    settings = check_settings(*words)
     if search != "local" and is_global(search, settings):
         limits = {"max_iterations": max_iterations, "time_limit": time_limit}
         start = {"initial": initial, "step": step, "stopped": stopped}
