@@ -1,41 +1,32 @@
-"""One policy shared by all agents of the intersection, through SuperSuit. It needs the extra `stacks`."""
+"""One policy shared by all agents of the intersection, through SuperSuit. It needs the extra `stacks`.
 
+This short run shows the wiring, and that the return rises. It is far too short to learn the crossing.
+"""
+
+import numpy as np
 import supersuit
 from stable_baselines3 import PPO
 from stable_baselines3.common.utils import set_random_seed
+from stable_baselines3.common.vec_env import VecMonitor
 
 import ra_envs
 
-OPTIONS = {"observation": "features", "terminate_at_horizon": True}
 
-
-def main(steps: int = 300_000, episodes: int = 200) -> tuple[float, float]:
-    """Train, and return the shares of agents that reach their targets, and stay safe, in new episodes."""
-    env = ra_envs.parallel_env("intersection", **OPTIONS)
+def main(rounds: int = 10) -> list[float]:
+    """Train, and return an agent's mean return in the latest episodes of each round."""
+    env = ra_envs.parallel_env("intersection", observation="features", terminate_at_horizon=True)
     env.reset(seed=1_000_000)  # seed both here, since PPO(seed=...) fails behind SuperSuit
     set_random_seed(0)
     rows = supersuit.pettingzoo_env_to_vec_env_v1(supersuit.black_death_v3(env))  # a row for each agent
-    copies = supersuit.concat_vec_envs_v1(rows, 8, base_class="stable_baselines3")
-    gentle = {"log_std_init": -1.5}  # the lanes are narrow, and wider exploration leaves them at once
-    model = PPO(
-        "MlpPolicy", copies, n_steps=128, batch_size=512, n_epochs=5, learning_rate=1e-3, policy_kwargs=gentle
-    )
-    model.learn(steps)
+    copies = VecMonitor(supersuit.concat_vec_envs_v1(rows, 8, base_class="stable_baselines3"))
+    model = PPO("MlpPolicy", copies, n_steps=128, batch_size=512, learning_rate=1e-3)
 
-    reached = safe = 0
-    for seed in range(episodes):
-        observations, _ = env.reset(seed=seed)
-        while env.agents:
-            actions = {
-                agent: model.predict(observations[agent], deterministic=True)[0] for agent in env.agents
-            }
-            observations, *_ = env.step(actions)
-        trace = env.trace()
-        reached += len(trace.reached_at)
-        safe += len(trace.reached_at.keys() - trace.failed_at.keys())
-    total = episodes * len(env.possible_agents)
-    return reached / total, safe / total
+    returns = []
+    for _ in range(rounds):
+        model.learn(12_000, reset_num_timesteps=False)
+        returns.append(float(np.mean([episode["r"] for episode in model.ep_info_buffer])))
+    return returns
 
 
 if __name__ == "__main__":
-    print("reached the target: {:.0%}; safe after it: {:.0%}".format(*main()))
+    print("mean return, by round:", *(f"{value:.2f}" for value in main()))

@@ -73,11 +73,17 @@ class CauseArray(np.ndarray[Any, Any]):
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if return_scalar else np.asarray(array)  # a comparison gives plain booleans
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self.of, (self._numbers(), self.causes)
+    def __reduce__(self) -> Any:
+        return (
+            (self.of, (self._numbers(), self.causes))
+            if self.dtype == object
+            else np.asarray(self).__reduce__()
+        )
 
     def __dlpack__(self, **options: Any) -> Any:
         return self._numbers().__dlpack__(**options)
 
     def _numbers(self) -> NDArray[np.int64]:
+        if self.dtype != object:  # made from one by `astype`
+            return np.asarray(self)
         return np.array([self.causes.index(text) for text in self.flat], np.int64).reshape(self.shape)

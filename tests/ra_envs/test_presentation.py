@@ -93,6 +93,7 @@ def test_the_cause_reads_as_text_and_converts_as_a_number(duplicate):
     causes = duplicate(envs.reset(options={"state": [CRASH, [0, 0, 0, 0, 1]]})[1]["cause"])
     assert causes.tolist() == ["steering limit", ""]
     assert np.from_dlpack(causes).tolist() == [number, 0]
+    assert np.from_dlpack(duplicate(causes.astype(bool))).tolist() == [True, False]
     assert type(causes == "") is np.ndarray
 
 

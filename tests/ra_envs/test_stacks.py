@@ -111,7 +111,8 @@ def test_the_stable_baselines3_example_learns():
 
 
 def test_the_supersuit_example_learns():
-    assert example("train_supersuit.py")(steps=120_000, episodes=20)[0] > 0.2
+    returns = example("train_supersuit.py")(rounds=6)
+    assert returns[-1] > returns[0] + 0.3
 
 
 def test_the_torchrl_example_learns():
