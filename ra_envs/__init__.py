@@ -37,7 +37,7 @@ def parallel_env(scenario: Source, **options: Any) -> ReachAvoidParallelEnv:
     """Make a PettingZoo environment in which all agents act at once.
 
     Args:
-        scenario: A name in `SCENARIOS`, the path of a TOML file, a `Scenario` or a `Game`.
+        scenario: A name in `SCENARIOS`, the path of a TOML or CommonRoad file, a `Scenario` or a `Game`.
         **options: `disturbance` (by default the scenario's own), `reward` ("shaped", "sparse" or a function
             of a `Transition`), `render_mode` (None, "human" or "rgb_array"), those of `Presentation`
             (`observation`, `terminate_at_horizon`, `numeric_infos`) and those of `load_scenario`.

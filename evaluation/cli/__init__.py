@@ -17,6 +17,8 @@ EXTRAS = {
     "distributed": "cluster",
     "minari": "minari",
     "h5py": "minari",
+    "commonroad": "commonroad",
+    "vehiclemodels": "commonroad",
     "imageio_ffmpeg": "video",
 }
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130  # exit codes

@@ -24,6 +24,7 @@ from evaluation.records.provenance import CODE_DIGEST, digest, package_versions
 from evaluation.records.store import INPUTS
 from evaluation.words import Value
 from ra_envs.scenarios import warnings_about
+from ra_envs.scenarios.commonroad import is_commonroad_text
 from ra_solvers import Game, InputError
 from ra_solvers.checks import unknown
 from ra_solvers.policies.registry import POLICIES, options_of
@@ -88,19 +89,28 @@ def _has(scenario: ra_envs.Scenario, name: str) -> bool:
     return name in scenario.option_names or ("." in name and not is_size(name))
 
 
+def _load(experiment: Experiment, source: str) -> ra_envs.Scenario:
+    """Load a scenario. A CommonRoad file takes its options at once, since they can add agents."""
+    scenario = ra_envs.load_scenario(source)
+    options = {name: value for name, value in experiment.options.items() if name in scenario.option_names}
+    return ra_envs.load_scenario(scenario, **options) if is_commonroad_text(scenario.text) else scenario
+
+
 def _cells(experiment: Experiment, number: int, source: str, base: ra_envs.Scenario) -> Iterator[Cell]:
     swept = {
         name: values
         for name, values in experiment.sweep.items()
         if _has(base, name) or name in options_of(*POLICIES)
     }
-    policies, agents = _policies(experiment, base), list(base.game.agents)
+    suffix = "xml" if is_commonroad_text(base.text) else "toml"
     for values in itertools.product(*swept.values()):
         sweep: dict[str, Value] = dict(zip(swept, values, strict=True))
         given = experiment.options | sweep
         options = {name: value for name, value in given.items() if _has(base, name)}
         solver = {name: value for name, value in given.items() if name in options_of(*POLICIES)}
-        judged = _judged(experiment, ra_envs.load_scenario(base, **options).game)
+        scenario = ra_envs.load_scenario(base, **options)
+        policies, agents = _policies(experiment, scenario), list(scenario.game.agents)
+        judged = _judged(experiment, scenario.game)
         for disturbance, policy in itertools.product(_disturbances(experiment, base), policies):
             yield Cell(
                 scenario=base.name,
@@ -113,7 +123,7 @@ def _cells(experiment: Experiment, number: int, source: str, base: ra_envs.Scena
                 team=judged,
                 timed=_under_test(policy, policies, agents, judged),
                 episodes=experiment.episodes or defaults.episodes(experiment, base),
-                scenario_file=f"{INPUTS}/scenario-{number}.toml",
+                scenario_file=f"{INPUTS}/scenario-{number}.{suffix}",
                 starts_file=_STARTS if experiment.starts else None,
                 built_in=source in ra_envs.SCENARIOS,
             )
@@ -166,7 +176,7 @@ def _list_cells(experiment: Experiment, sources: list[str], scenarios: list[ra_e
 def design(experiment: Experiment) -> Design:
     """Fill in the defaults, and refuse whatever could not be played."""
     sources = experiment.scenarios or list(defaults.SCENARIOS)
-    scenarios = [ra_envs.load_scenario(source) for source in sources]
+    scenarios = [_load(experiment, source) for source in sources]
     starts = _read_starts(experiment, scenarios)
     if starts is not None and not experiment.episodes:
         experiment = experiment.model_copy(update={"episodes": len(starts.states)})

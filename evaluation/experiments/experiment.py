@@ -18,6 +18,7 @@ from evaluation.records.manifest import MAX_EPISODES
 from evaluation.words import Value, parse_value
 from ra_envs import Disturbance
 from ra_envs.scenarios import toml_files
+from ra_envs.scenarios.commonroad import is_commonroad_file
 from ra_solvers import InputError
 
 MAX_WORKERS = 1024
@@ -103,7 +104,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
 def is_experiment_file(name: str) -> bool:
     """Tell an experiment's file from a scenario's."""
     path = Path(name).expanduser()
-    if path.suffix.lower() == ".xml":
+    if is_commonroad_file(path):
         return False
     return os.path.isfile(path) and bool({"scenarios", "policies", "roles"} & _read_toml(path).keys())  # noqa: PTH113
 

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ra_envs.scenarios.commonroad import is_commonroad_file, is_commonroad_text
 from ra_envs.scenarios.diagnosis import bare_degrees
 from ra_envs.scenarios.scenario import GAME_OPTIONS, Scenario, scenario_of_game
 from ra_solvers import Game, InputError
@@ -37,10 +38,11 @@ def load_scenario(scenario: Source, /, **options: Any) -> Scenario:
     """Load a scenario.
 
     Args:
-        scenario: A name in `SCENARIOS`, the path of a TOML file, a `Scenario`, or a `Game` of your own.
+        scenario: A name in `SCENARIOS`, the path of a TOML or CommonRoad file, a `Scenario`, or a `Game`.
         **options: `horizon`, `dt` and `control_limits`; `t_react` and `handover` where there is a hand-over;
             or any key of the file by its dotted path, such as `agents.car_0.wheelbase`. A `Game` takes only
-            `horizon` and `start`, which is a joint state or a pair of them, (low, high), to draw between.
+            `horizon` and `start`, which is a joint state or a pair of them, (low, high), to draw between. A
+            CommonRoad file takes `horizon`, and the ids of recorded vehicles as `players` or `adversary`.
     """
     if isinstance(scenario, Game):
         for name in options.keys() - set(GAME_OPTIONS):
@@ -56,6 +58,10 @@ def load_scenario(scenario: Source, /, **options: Any) -> Scenario:
     from ra_envs.scenarios.toml_files import read_text
 
     path = _find(scenario)
+    if is_commonroad_file(path):
+        from ra_envs.scenarios.commonroad.scene import load_scene
+
+        return _parse(load_scene(path).text, os.fspath(scenario), options)
     text, source = read_text(path), os.fspath(scenario)
     return _parse(text, source, options, default_name=path.stem)
 
@@ -78,10 +84,14 @@ def _find(scenario: object) -> Path:
     path = Path(os.path.expanduser(scenario))  # noqa: PTH111 (pathlib's raises for an unknown user)
     if path.suffix or len(path.parts) > 1 or os.path.isfile(path):  # noqa: PTH113 (and for a long name)
         return path
-    raise InputError(f"{unknown('scenario', os.fspath(scenario), SCENARIOS)}, or the path of a TOML file")
+    raise InputError(
+        f"{unknown('scenario', os.fspath(scenario), SCENARIOS)}, or the path of a TOML or XML file"
+    )
 
 
 def _parse(text: str, source: str, options: Mapping[str, Any], default_name: str = "") -> Scenario:
+    if is_commonroad_text(text):
+        return _parse_commonroad(text, source, options)
     # Imported here because pydantic takes a tenth of a second, which a game of one's own need not wait for.
     from ra_envs.scenarios.building import build
     from ra_envs.scenarios.schema import ScenarioFile
@@ -105,6 +115,20 @@ def _parse(text: str, source: str, options: Mapping[str, Any], default_name: str
         return dataclasses.replace(build(file), text=text, options=dict(options), option_names=tuple(known))
     except InputError as error:
         raise InputError(f"{source}, {error}") from None
+
+
+def _parse_commonroad(text: str, source: str, options: Mapping[str, Any]) -> Scenario:
+    # Imported here because they need the extra `commonroad`.
+    from ra_envs.scenarios.commonroad.game import OPTIONS, build_scenario
+    from ra_envs.scenarios.commonroad.scene import read_scene
+
+    for name in options.keys() - set(OPTIONS):
+        raise UnknownOptionError(name, list(OPTIONS))
+    try:
+        scenario = build_scenario(read_scene(text), **options)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return dataclasses.replace(scenario, text=text, options=dict(options), option_names=OPTIONS)
 
 
 def _escaped(letter: str) -> str:

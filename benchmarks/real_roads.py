@@ -1,0 +1,120 @@
+"""Drives a folder of CommonRoad scenarios, has the official checker judge the solutions, and times
+CommonRoad's reactive planner on the same files. Times are processor times."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import logging
+import subprocess
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.common import print_table
+from evaluation.experiments.planning import drive
+from ra_envs.scenarios.commonroad import list_files, scenario_name, solution
+from ra_envs.scenarios.commonroad.scene import Problem, Scene, load_scene
+from ra_envs.scenarios.commonroad.vehicle import ahead
+from ra_solvers.checks import Floats
+
+OFFICIAL = Path(__file__).with_name("real_roads_official.py")
+BASELINES = {"hold speed": 0.0, "brake": 4.0}  # m/s² of braking, with the wheel straight
+
+
+class Outcome(NamedTuple):
+    """What one driver did on one file."""
+
+    has_place: bool
+    claimed: bool  # our own check passed it, so `plan` would write it
+    accepted: bool  # by the official checker
+    seconds: tuple[float, ...]
+    dt: float
+
+
+def straight_on(scene: Scene, problem: Problem, braking: float) -> Floats:
+    """Drive straight, braking to a stop, until the goal is reached or its time is over."""
+    heading, speed = problem.state[2], problem.state[4]
+    times = scene.dt * np.arange(problem.last - problem.step + 1)
+    speeds = np.sign(speed) * np.maximum(abs(speed) - braking * times, 0.0)
+    distances = np.cumsum([0.0, *(scene.dt * (speeds[1:] + speeds[:-1]) / 2)])
+    states = np.array([[*ahead(problem.state[:2], heading, d), heading, 0.0, 0.0] for d in distances])
+    states[:, 4] = speeds
+    return states[: min(solution.steps_in_goal(scene, problem, states), default=len(states)) + 1]
+
+
+def ask_official(
+    python: Path, scene: Scene, attempts: list[Mapping[int, Floats]], cycles: int
+) -> tuple[list[bool], list[float]]:
+    """Get the checker's verdict on each attempt, and the times of the reactive planner's cycles."""
+    with tempfile.TemporaryDirectory() as folder:
+        texts = [scene.text, *(solution.solution_xml(scene, attempt) for attempt in attempts)]
+        paths = [Path(folder, f"{number}.xml") for number in range(len(texts))]
+        for path, text in zip(paths, texts, strict=True):
+            path.write_text(text, encoding="utf-8")
+        command = [python.absolute(), "-I", OFFICIAL, paths[0], str(cycles), *paths[1:]]
+        printed = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True, check=True).stdout
+    answer = json.loads(printed.splitlines()[-1])
+    return answer["accepted"], answer["seconds"]
+
+
+def summarise(name: str, outcomes: list[Outcome]) -> list[str]:
+    """Make a driver's row of the table."""
+    places = [outcome for outcome in outcomes if outcome.has_place]
+    row = [name, *(f"{sum(o.accepted for o in own)} of {len(own)}" for own in (outcomes, places))]
+    row.append(str(sum(outcome.claimed and not outcome.accepted for outcome in outcomes)))
+    seconds = [(spent, spent <= outcome.dt) for outcome in outcomes for spent in outcome.seconds]
+    if not seconds:
+        return [*row, "", "", ""]
+    spent, in_time = np.array(seconds).T
+    return [*row, f"{len(spent)}", f"{1e3 * np.median(spent):.2f}", f"{in_time.mean():.1%}"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="of .xml or .xml.xz scenarios")
+    parser.add_argument("python", type=Path, help="a Python that has the checker and the reactive planner")
+    parser.add_argument("--policies", nargs="+", default=["tc", "pp"], help="by default tc and pp")
+    parser.add_argument("--cycles", type=int, default=10, help="of the reactive planner to time in each file")
+    options = parser.parse_args()
+    logging.disable(logging.WARNING)  # of traffic signs, in nearly every file
+    files, peer = list_files(options.folder), []
+    outcomes: dict[str, list[Outcome]] = {name: [] for name in (*options.policies, *BASELINES)}
+    drive(load_scene(files[0]))  # so that no compiling is timed
+    for file in files:
+        scene = load_scene(file)
+        has_place = all(goal.area is not None for problem in scene.problems for goal in problem.goals)
+        drives = {policy: drive(scene, policy) for policy in options.policies}
+        attempts = {policy: driven.trajectories for policy, driven in drives.items() if not driven.fault}
+        claimed = set(attempts)
+        for name, braking in BASELINES.items():
+            attempts[name] = {
+                problem.number: straight_on(scene, problem, braking) for problem in scene.problems
+            }
+            claimed |= set() if any(solution.faults(scene, attempts[name])) else {name}
+        verdicts, cycles = ask_official(options.python, scene, list(attempts.values()), options.cycles)
+        accepted = [name for name, verdict in zip(attempts, verdicts, strict=True) if verdict]
+        peer += cycles
+        for name, own in outcomes.items():
+            seconds = drives[name].seconds if name in drives else ()
+            own.append(Outcome(has_place, name in claimed, name in accepted, seconds, scene.dt))
+        faults = "".join(f"; {driven.fault}" for driven in drives.values() if driven.fault)
+        print(f"{scenario_name(file)}: passed by {', '.join(accepted) or 'none'}{faults}", flush=True)
+    each_file = zip(*(outcomes[name] for name in BASELINES), strict=True)
+    outcomes["either of those two"] = [max(pair, key=lambda outcome: outcome.accepted) for pair in each_file]
+    header = ["driver", "accepted", "with a place as goal", "false successes", "decisions", "median, ms"]
+    print_table([*header, "within the step"], [summarise(*item) for item in outcomes.items()])
+    if peer:
+        print(
+            f"\nThe reactive planner's median cycle is {1e3 * np.median(peer):.0f} ms ({len(peer)} cycles)."
+        )
+        for policy in options.policies:
+            ours = np.median([spent for outcome in outcomes[policy] for spent in outcome.seconds])
+            print(f"The median decision of {policy} is {np.median(peer) / ours:.0f} times faster.")
+
+
+if __name__ == "__main__":
+    main()

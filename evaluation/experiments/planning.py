@@ -1,0 +1,101 @@
+"""Drives the planning problems of a CommonRoad scenario, and keeps only what passes an independent check."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import time
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+import ra_envs
+from evaluation.policies import make_team
+from ra_envs.scenarios.commonroad import solution
+from ra_envs.scenarios.commonroad.game import build_scenario
+from ra_envs.scenarios.commonroad.scene import Obstacle, Problem, Scene
+from ra_envs.simulation.trace import Trace
+from ra_solvers.checks import Floats
+from ra_solvers.files import replacing
+
+
+@dataclasses.dataclass(frozen=True)
+class Drive:
+    """An attempt at every planning problem of a scene.
+
+    Attributes:
+        trajectories: The states driven, shape (T + 1, 5), by the planning problem's number.
+        fault: Why they are no solution, or "" if they are one.
+        held_up: Whether a car whose goal is only a time got less far along its lane than it aimed to.
+        seconds: The processor time of each decision.
+    """
+
+    scene: Scene
+    trajectories: Mapping[int, Floats]
+    fault: str
+    held_up: bool = False
+    seconds: tuple[float, ...] = ()
+
+    @property
+    def metres(self) -> float:
+        """How far the cars drove, in all."""
+        moves = (np.diff(states[:, :2], axis=0) for states in self.trajectories.values())
+        return float(sum(np.hypot(*move.T).sum() for move in moves))
+
+    def write(self, path: Path) -> None:
+        """Write the CommonRoad solution."""
+        if self.fault:
+            raise ValueError(f"this drive is no solution: {self.fault}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as draft:
+            draft.write_text(solution.solution_xml(self.scene, self.trajectories), encoding="utf-8")
+
+
+def drive(scene: Scene, policy: str = "tc") -> Drive:
+    """Drive a scene without disturbance. Cars that start together play one game; later ones avoid them."""
+    for problem in scene.problems:
+        if reason := solution.hopeless(scene, problem):
+            return Drive(scene, {}, reason)
+    trajectories: dict[int, Floats] = {}
+    seconds: list[float] = []
+    traffic, held_up, failures = list(scene.traffic), False, []
+    for step in sorted({problem.step for problem in scene.problems}):
+        problems = tuple(problem for problem in scene.problems if problem.step == step)
+        trace = _play(dataclasses.replace(scene, problems=problems, traffic=tuple(traffic)), policy, seconds)
+        for index, problem in enumerate(problems):
+            agent, states = f"ego_{index}", np.split(trace.states, len(problems), axis=1)[index]
+            states = states[: trace.failed_at.get(agent, trace.step) + 1]
+            states = trajectories[problem.number] = _until_goal(scene, problem, states, trace, agent)
+            traffic.append(Obstacle(problem.number, dict(enumerate(solution.outlines(states), step))))
+            held_up |= agent not in trace.reached_at
+            if agent in trace.failed_at:
+                failures.append(f"{trace.causes[agent]} at step {step + trace.failed_at[agent]}")
+    fault = next(solution.faults(scene, trajectories), "")
+    if fault:
+        ended = f" (the episode ended: {', '.join(failures)})" if failures and "step" not in fault else ""
+        fault = f"{policy} found no way, though there may be one: {fault}{ended}"
+    return Drive(scene, trajectories, fault, held_up and not fault, tuple(seconds))
+
+
+def _play(scene: Scene, policy: str, seconds: list[float]) -> Trace:
+    env = ra_envs.parallel_env(build_scenario(scene))
+    team, (observations, _) = make_team(policy, env), env.reset(seed=0)
+    # A solution ends at the goal, so the rest of the episode is not played.
+    while env.agents and not all(agent in env.trace().reached_at for agent in env.agents):
+        actions = {}
+        for agent in env.agents:
+            began = time.process_time()
+            actions[agent] = team[agent].predict(observations[agent])[0]
+            seconds.append(time.process_time() - began)
+        observations = env.step(actions)[0]
+    return env.trace()
+
+
+def _until_goal(scene: Scene, problem: Problem, states: Floats, trace: Trace, agent: str) -> Floats:
+    """Cut a trajectory where it reaches its target, or else where it is last in its goal before it fails."""
+    failed_at, reached_at = (steps.get(agent, len(states)) for steps in (trace.failed_at, trace.reached_at))
+    hits = list(
+        itertools.takewhile(lambda hit: hit < failed_at, solution.steps_in_goal(scene, problem, states))
+    )
+    return states[: next((hit for hit in hits if hit >= reached_at), hits[-1]) + 1] if hits else states
