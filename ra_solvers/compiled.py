@@ -7,7 +7,7 @@ the margins, and `differentiate` their slopes. `ra_envs` reaches compiled code t
 # ruff: noqa: F401, I001
 # fmt: off
 from ra_solvers.games.compiled.dynamics import (
-    ACCELERATION, COS, OMEGA, PHI, SIN, SPEED, TAN, advance, orient, owner,
+    ACCELERATION, COS, OMEGA, PHI, SIN, SPEED, TAN, THETA, advance, orient, owner,
 )
 from ra_solvers.games.compiled.evaluate import judge
 from ra_solvers.games.compiled.margins import (

@@ -12,7 +12,7 @@ import numpy as np
 from ra_envs.drivers.base import Driver
 from ra_solvers import Bicycle, InputError, checks
 from ra_solvers.checks import Floats
-from ra_solvers.games.compiled.dynamics import PHI, SPEED, THETA
+from ra_solvers.compiled import PHI, SPEED, THETA
 from ra_solvers.games.situation import situation_size
 
 SWERVE = (0.5, 5, 0, 1.0)  # steering rate as a share of its limit, steps, steps of delay, throttle

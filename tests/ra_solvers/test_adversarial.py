@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import ra_envs.drivers
-from ra_solvers import InputError, MPCPolicy
+from ra_solvers import Box, Collision, Game, InputError, Inside, Model, MPCPolicy, Pedestrian, Player
 from ra_solvers.policies import registry
 
 EGO, ONCOMING = "ego_0", "oncoming_0"
@@ -68,3 +68,58 @@ def test_a_global_decision_keeps_to_its_iterations(budget):
     action, _ = policy.predict(env.reset(options={"state": FAST_APPROACH})[0][EGO])
     assert policy.iterations <= budget
     assert np.abs(action[:2]).max() > 0.1  # the manoeuvres need no iterations
+
+
+def succeed(env, team, seed=0):
+    """Play an episode, and tell for each agent whether it reached its target and stayed safe."""
+    observations, last = env.reset(seed=seed)
+    while env.agents:
+        observations, *_, infos = env.step({a: team[a](observations[a]) for a in env.agents})
+        last |= infos
+    return {agent: info["is_success"] for agent, info in last.items()}
+
+
+def planner(env, agent):
+    policy = MPCPolicy(env, agent)
+    return lambda observation: policy.predict(observation)[0]
+
+
+def test_an_ego_that_a_perfect_attack_would_beat_still_passes_a_harmless_driver():
+    env = ra_envs.parallel_env("defensive_driving", handover=False)
+    assert succeed(env, {EGO: planner(env, EGO), ONCOMING: lambda _: np.zeros(2)}, 1_000_002)[EGO]
+
+
+def drifting(state, control):
+    return control[0] - 0.1, control[1]
+
+
+def test_a_team_of_any_models_evades_a_slow_adversary_that_is_listed_first():
+    def runner(name, model):
+        return Player(
+            name, model, target=Inside(name, Box(x=(5, 50))), failure=Collision(name, "it"), radius=0.4
+        )
+
+    it = Player(
+        "it",
+        Pedestrian((0.7, 0.7)),
+        target=Collision("it", "a") | Collision("it", "b"),
+        radius=0.4,
+        adversary=True,
+    )
+    game = Game(
+        [it, runner("a", Pedestrian()), runner("b", Model(drifting, ("px", "py"), ("vx", "vy"), (3, 3)))]
+    )
+    env = ra_envs.parallel_env(game, start=[3, 0.4, 0, 0, 0, 1], horizon=25)
+    assert succeed(env, {agent: planner(env, agent) for agent in game.agents}) == {
+        "it": False,
+        "a": True,
+        "b": True,
+    }
+
+
+@pytest.mark.parametrize(
+    "options", [{"horizon": 1}, {"horizon": 11}, {"disturbance": "delay:steps=2", "horizon": 14}]
+)
+def test_short_episodes_and_delays_are_played_to_their_end(options):
+    info, states = play({}, "lane-chaser", **options)
+    assert (len(states), info["cause"]) == (options["horizon"] + 1, "")

@@ -18,6 +18,7 @@ from ra_solvers import (
     Player,
     Status,
     Where,
+    find_bracket,
     rollout,
     solve,
 )
@@ -27,7 +28,6 @@ from ra_solvers.solving.search import lanes
 from ra_solvers.solving.search.manoeuvres import OPENINGS
 from ra_solvers.solving.search.population import Population, Scoring, plain_costs
 from ra_solvers.solving.search.sides import surroundings
-from ra_solvers.solving.solver import find_bracket
 
 
 def defensive(**options):

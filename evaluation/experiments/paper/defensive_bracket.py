@@ -12,8 +12,7 @@ from matplotlib.patches import Patch, Rectangle
 
 import ra_envs
 from evaluation.reporting.tables import Table
-from ra_solvers.solving.search.bracket import Bracket
-from ra_solvers.solving.solver import find_bracket
+from ra_solvers import Bracket, find_bracket
 
 T_REACTS = tuple(range(0, 25, 2))
 GAPS = tuple(np.linspace(18.0, 42.0, 9).tolist())  # m between the rear axles, along the road

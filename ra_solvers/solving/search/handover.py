@@ -5,28 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from ra_solvers.checks import Floats
-from ra_solvers.games.compiled.tables import Records
 from ra_solvers.solving.engine import Task
 from ra_solvers.solving.plan import Plan
 from ra_solvers.solving.search.manoeuvres import OPENINGS
-from ra_solvers.solving.search.oracle import BOUND_WEIGHT, ENOUGH
+from ra_solvers.solving.search.oracle import BOUND_WEIGHT, ENOUGH, HARM
 from ra_solvers.solving.search.population import Population, Scoring, plain_costs
 from ra_solvers.solving.search.refiner import Refiner
 
 OPENING = 0.6  # s for which the first of two manoeuvres is held
 TRIED = 3  # of the best pairs, which ILQ refines
 ITERATIONS = 40  # for each
-
-
-def _band(margin: Floats, low: float, width: float) -> Floats:
-    """Map a margin's positive values into (low, low + width), and leave the others as they are."""
-    return np.where(margin > 0.0, low + width * margin / (1.0 + np.abs(margin)), margin)
-
-
-def _harm(branches: Records) -> tuple[Floats, Floats]:
-    """From least to worst: a missed target, the other body's failure, a collision, and one's own failure."""
-    own = np.maximum(_band(branches["miss"], 0.0, 0.1), _band(branches["failure"], 1e3, 1e3))
-    return own, _band(branches["ward"], 0.1, 0.8)
 
 
 def search_together(refiner: Refiner, state: Floats, task: Task, seeds: list[Floats]) -> Plan:
@@ -53,6 +41,6 @@ def search_together(refiner: Refiner, state: Floats, task: Task, seeds: list[Flo
         if score < 0.0:
             return plan
         values[defence] = values[:, attack] = np.inf
-    population.rescore(Scoring(_harm, ENOUGH, BOUND_WEIGHT, impact=True))
+    population.rescore(HARM)
     least = divmod(int(population.values.argmin()), population.size)
     return refiner.refine(state, task, population.controls(*least), 0)[0]

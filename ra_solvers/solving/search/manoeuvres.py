@@ -72,15 +72,20 @@ def variations(opening: tuple[float, ...], scale: float = 1.0) -> tuple[tuple[fl
 
 
 def late_swerves(game: Game, state: Floats, handover: int) -> list[Floats]:
-    """List joint controls in which the adversaries' cars coast, and turn hard just before a hand-over."""
+    """List joint controls in which the adversaries' cars go straight, and turn hard before a hand-over."""
     swerves = []
-    for steps, side in itertools.product((k for k in LATE if k < handover), ("rightmost", "leftmost")):
+    late = [steps for steps in LATE if steps < handover]
+    for steps, side, throttle in itertools.product(late, ("rightmost", "leftmost"), (0.0, 1.0)):
         controls = np.zeros((handover, game.control_size))
         for body, envelope in zip(game.tables.bodies, envelopes(game), strict=True):
             if body["adversary"] and body["kind"] == BICYCLE:
                 reach = game.dt * envelope["steering_rate"] * np.arange(steps + 1)
                 turned = np.clip(envelope[side] - state[body["state"] + PHI], -reach, reach)
                 controls[-steps:, body["control"] + OMEGA] = np.diff(turned) / game.dt
+                to_top_speed = (envelope["fastest"] - state[body["state"] + SPEED]) / (game.dt * handover)
+                controls[:, body["control"] + ACCELERATION] = throttle * min(
+                    envelope["acceleration"], to_top_speed
+                )
         swerves.append(controls)
     return swerves
 

@@ -28,6 +28,7 @@ COASTING = 0  # the member whose controls are zero
 REACTION = 1.0  # s for which a defence is held in a game without a hand-over
 ENOUGH = -0.5  # m; a wider margin is no better
 SOFTNESS = 0.12  # m over which a payoff turns from a win into a loss
+CLEAR_LOSS = 0.5  # m; ILQ will not turn a payoff above this into a win
 PAST_RECOVERY = 0.6  # m of failure in every continuation, at which ILQ will find no recovery either
 OWN_FAILURE, MISSED_TARGET = 10.0, 0.4  # what these cost a defence, in metres of collision
 BOUND_WEIGHT = 100.0  # manoeuvres keep their bounds by construction, so nearness to one is no danger
@@ -80,17 +81,36 @@ def _costs(branches: Records) -> tuple[Floats, Floats]:
     return np.maximum(failure + OWN_FAILURE * (failure > 0.0), late), relaxed
 
 
+def _band(margin: Floats, low: float, width: float) -> Floats:
+    """Map a margin's positive values into (low, low + width), and leave the others as they are."""
+    return np.where(margin > 0.0, low + width * margin / (1.0 + np.abs(margin)), margin)
+
+
+def _harm(branches: Records) -> tuple[Floats, Floats]:
+    """From least to worst: a missed target, the other body's failure, a collision, and one's own failure."""
+    own = np.maximum(_band(branches["miss"], 0.0, 0.1), _band(branches["failure"], 1e3, 1e3))
+    return own, _band(branches["ward"], 0.1, 0.8)
+
+
+HARM = Scoring(_harm, ENOUGH, BOUND_WEIGHT, impact=True)
+
+
 def _losses(values: Floats) -> Floats:
     """Turn payoffs into about 0 for a clear win and about 1 for a loss, a little more for a deep one."""
     return 0.5 + 0.5 * np.tanh(values / (2 * SOFTNESS)) + 0.05 * np.minimum(values, OWN_FAILURE)
 
 
 def _rank_defences(population: Population) -> Floats:
-    """Rank the defences by the worst attack, then by how many they lose to, then by effort."""
-    values = population.values[:, population.lasting()]
-    effort = population.join(population.opening_controls() / population.game.control_scale, np.zeros(1))
+    """Rank the defences by the worst attack, then by how many they lose to, then by effort.
+
+    Above all a defence should beat adversaries who coast. Where a perfect attack wins anyway, the worst case
+    alone would have the defenders give up their target, even against someone who means no harm.
+    """
+    values, if_coasting = population.values[:, population.lasting()], population.values[:, COASTING]
+    shares = population.join(population.opening_controls() / population.game.control_scale, np.zeros(1))
+    effort = np.tanh(shares**2).mean(axis=(1, 2))
     return (
-        values.max(axis=1) + 0.1 * _losses(values).mean(axis=1) + 1e-4 * np.tanh(effort**2).mean(axis=(1, 2))
+        1.5 * _losses(if_coasting) + values.max(axis=1) + 0.1 * _losses(values).mean(axis=1) + 1e-4 * effort
     )
 
 
@@ -151,4 +171,7 @@ def decide(refiner: Refiner, state: Floats, task: Task, attacking: bool, seeds: 
         )
         population.add_manoeuvres(variations(population.best_opening(ranks)))
         _, defence, attack = choose()
+    if not attacking and population.values[:, : 1 + len(seeds)].min() > CLEAR_LOSS:
+        population.rescore(HARM)  # even the likely attacks win, so what is left is to soften the blow
+        defence, attack = int(population.values[:, population.lasting()].mean(axis=1).argmin()), COASTING
     return population.controls(defence, attack)

@@ -126,7 +126,7 @@ def _measure_impacts(contacts: Records, step: int, defence: Singles, attacks: At
 @compiled
 def _coupled(game: Tables, rules: Rules, defence: Floats, attack: Floats, until: int, at: Columns) -> float:
     """Return the cost by `Sides.coupled` of the two sides' controls, which takes a rollout."""
-    control, cost = at.depths[-1], -FAR  # the spare row
+    control, cost = at.depths[-1], -FAR  # the spare row, which has room for a joint control
     for t in range(len(defence)):
         for j in range(len(game.controls)):
             control[j] = attack[t, j] if game.bodies[game.controls[j].body].adversary else defence[t, j]

@@ -99,7 +99,7 @@ class Population:
             np.empty(shape, BRANCH),
         )
         self._payoffs = np.empty((capacity, capacity), payoffs.PAYOFF)
-        self._at = at = make_columns(game.tables, max(task.horizon + 1, lanes.PROBES))
+        self._at = at = make_columns(game.tables, max(task.horizon + 1, lanes.PROBES, game.control_size))
         edges = np.zeros((len(game.players), lanes.STATIONS, 2, 2))
         lanes.trace_lanes(surroundings(game), state, task.step, at, edges)
         self._driving = Driving(edges, manoeuvres.envelopes(game), np.zeros(len(game.players), np.int64))
