@@ -53,16 +53,26 @@ class Drive:
 
 
 def drive(scene: Scene, policy: str = "tc") -> Drive:
-    """Drive a scene without disturbance. Cars that start together play one game; later ones avoid them."""
+    """Drive a scene without disturbance, and if that gives no solution, once more with half of the power."""
     for problem in scene.problems:
         if reason := solution.hopeless(scene, problem):
             return Drive(scene, {}, reason)
+    first = _attempt(scene, policy, gentle=False)
+    if not first.fault:
+        return first
+    second = _attempt(scene, policy, gentle=True)
+    return dataclasses.replace(first if second.fault else second, seconds=first.seconds + second.seconds)
+
+
+def _attempt(scene: Scene, policy: str, gentle: bool) -> Drive:
+    """Let the cars that start together play one game, in which those that started earlier are traffic."""
     trajectories: dict[int, Floats] = {}
     seconds: list[float] = []
     traffic, held_up, failures = list(scene.traffic), False, []
     for step in sorted({problem.step for problem in scene.problems}):
         problems = tuple(problem for problem in scene.problems if problem.step == step)
-        trace = _play(dataclasses.replace(scene, problems=problems, traffic=tuple(traffic)), policy, seconds)
+        part = dataclasses.replace(scene, problems=problems, traffic=tuple(traffic))
+        trace = _play(build_scenario(part, gentle=gentle), policy, seconds)
         for index, problem in enumerate(problems):
             agent, states = f"ego_{index}", np.split(trace.states, len(problems), axis=1)[index]
             states = states[: trace.failed_at.get(agent, trace.step) + 1]
@@ -78,8 +88,8 @@ def drive(scene: Scene, policy: str = "tc") -> Drive:
     return Drive(scene, trajectories, fault, held_up and not fault, tuple(seconds))
 
 
-def _play(scene: Scene, policy: str, seconds: list[float]) -> Trace:
-    env = ra_envs.parallel_env(build_scenario(scene))
+def _play(scenario: ra_envs.Scenario, policy: str, seconds: list[float]) -> Trace:
+    env = ra_envs.parallel_env(scenario)
     team, (observations, _) = make_team(policy, env), env.reset(seed=0)
     # A solution ends at the goal, so the rest of the episode is not played.
     while env.agents and not all(agent in env.trace().reached_at for agent in env.agents):

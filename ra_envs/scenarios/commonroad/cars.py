@@ -36,14 +36,16 @@ class Car(NamedTuple):
     least_speed: float = CREEP
 
 
-def _model(wheelbase: float, dt: float) -> Bicycle:
+def _model(wheelbase: float, dt: float, gentle: bool = False) -> Bicycle:
     """Make a model with the BMW's limits, lowered so that they hold to the end of a step."""
     acceleration = min(GRIP, math.sqrt(POWER / (3 * dt)))
-    limits = (BMW.steering.v_max, acceleration)
-    return Bicycle(wheelbase, limits, grip=GRIP, power=POWER - acceleration**2 * dt)
+    steering, power = BMW.steering.v_max, POWER - acceleration**2 * dt
+    if gentle:  # the checker's search goes astray near the limit of steering, and above half of the power
+        steering, power = 0.9 * steering, POWER / 2
+    return Bicycle(wheelbase, (steering, acceleration), grip=GRIP, power=power)
 
 
-def problem_car(scene: Scene, problem: Problem, name: str) -> Car:
+def problem_car(scene: Scene, problem: Problem, name: str, gentle: bool) -> Car:
     """Make the car of a planning problem."""
     heading, speed = problem.state[2], problem.state[4]
     centre = ahead(problem.state[:2], heading, CENTRE)
@@ -59,7 +61,14 @@ def problem_car(scene: Scene, problem: Problem, name: str) -> Car:
     reverses = not routes or speed < 0.0 or any(goal.speed and goal.speed[1] <= 0.0 for goal in goals)
     body, least = Rectangle(LENGTH, WIDTH, ahead=CENTRE), BMW.longitudinal.v_min if reverses else CREEP
     return Car(
-        name, problem.state, _model(WHEELBASE, scene.dt), body, scene.road, tuple(goals), routes, least
+        name,
+        problem.state,
+        _model(WHEELBASE, scene.dt, gentle),
+        body,
+        scene.road,
+        tuple(goals),
+        routes,
+        least,
     )
 
 

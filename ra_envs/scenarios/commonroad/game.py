@@ -45,19 +45,22 @@ OPTIONS = ("horizon", "players", "adversary")
 LANE_WIDTH = 3.5  # m, of a route
 
 
-def build_scenario(scene: Scene, horizon: Any = None, players: Any = None, adversary: Any = None) -> Scenario:
+def build_scenario(
+    scene: Scene, horizon: Any = None, players: Any = None, adversary: Any = None, *, gentle: bool = False
+) -> Scenario:
     """Build the game of the planning problems that start first. Its step 0 is their first step.
 
     Args:
         horizon: Steps in an episode; by default, up to the last step of any goal.
         players, adversary: The numbers of recorded vehicles that become players, and of those that
             become adversaries: a number, a list, or text such as "12,15".
+        gentle: Whether the planning problems' cars have only half of their power.
     """
     start = min(problem.step for problem in scene.problems)
     problems = [problem for problem in scene.problems if problem.step == start]
     end = max(problem.last for problem in problems)
     horizon = checks.whole_number("horizon", end - start if horizon is None else horizon, 1, MAX_HORIZON)
-    egos = [problem_car(scene, problem, f"ego_{index}") for index, problem in enumerate(problems)]
+    egos = [problem_car(scene, problem, f"ego_{index}", gentle) for index, problem in enumerate(problems)]
     friendly, hostile = (
         _chosen(scene, start, "players", players),
         _chosen(scene, start, "adversary", adversary),

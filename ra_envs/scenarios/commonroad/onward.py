@@ -6,6 +6,8 @@ the lane, slows for bends and waits for the recorded traffic.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 import shapely
 import shapely.ops
@@ -24,26 +26,30 @@ CELL = 0.25  # m between the places that are tried
 
 
 def drive_on(scene: Scene, problem: Problem, goal: Goal) -> tuple[Goal, Floats | None]:
-    """Return the goal with a place, and the route to it. Off the lanes there is neither."""
+    """Return the goal with a place, and the route to it. There is neither if no lane leads its way."""
     heading, speed = problem.state[2], problem.state[4]
     centre = ahead(problem.state[:2], heading, CENTRE)
     cruise = max(speed, CRUISE) if goal.speed is None else np.clip(max(speed, CRUISE), *goal.speed)
     times = scene.dt * np.arange(1, goal.last - problem.step + 1)
     speeds = np.clip(cruise, speed - BRAKING * times, speed + ACCELERATION * times).clip(0.0)
     reach = 1.5 * scene.dt * speeds.sum() + 4 * LENGTH
-    goal = goal._replace(first=goal.last)
-    routes = [route for route in scene.lanes.routes_on(centre, heading, reach) if len(route) > 1]
-    if not routes or goal.heading is not None:  # the lane ahead may not point that way
-        return goal, routes[0] if routes else None
-    lines = [shapely.LineString(route) for route in routes]
-    starts = [line.project(shapely.Point(centre)) for line in lines]
-    distances = [_furthest(scene, problem.step, *each, speeds) for each in zip(lines, starts, strict=True)]
-    best = next(i for i, distance in enumerate(distances) if distance >= SHARE * max(distances))
-    if distances[best] > 0.0:
-        begin = starts[best] + SHARE * distances[best]
-        stretch = shapely.ops.substring(lines[best], begin, starts[best] + reach).simplify(CELL / 4)
-        goal = goal._replace(area=stretch.buffer(HALF_WIDTH, cap_style="flat", quad_segs=2) & scene.road)
-    return goal, routes[best]
+    ways = []
+    for route in (route for route in scene.lanes.routes_on(centre, heading, reach) if len(route) > 1):
+        line = shapely.LineString(route)
+        start = line.project(shapely.Point(centre))
+        distance = _furthest(scene, problem.step, line, start, speeds)
+        low, high = goal.heading or (0.0, math.tau)
+        if (directions(line, np.array([start + distance]))[0] - low) % math.tau <= high - low:
+            ways.append((route, line, start, distance))
+    if not ways:
+        return goal, None
+    enough = SHARE * max(distance for *_, distance in ways)
+    route, line, start, distance = next(way for way in ways if way[-1] >= enough)  # the straightest such
+    if distance > 0.0:
+        stretch = shapely.ops.substring(line, start + SHARE * distance, start + reach).simplify(CELL / 4)
+        area = stretch.buffer(HALF_WIDTH, cap_style="flat", quad_segs=2) & scene.road
+        goal = goal._replace(area=area if area.area else None)
+    return goal._replace(first=goal.last), route
 
 
 def _furthest(scene: Scene, step: int, line: shapely.LineString, start: float, speeds: Floats) -> float:

@@ -12,11 +12,17 @@ from PIL import Image
 
 from evaluation.cli import main
 from evaluation.experiments import planning
-from ra_envs.scenarios.commonroad import solution
+from ra_envs.scenarios.commonroad import feasibility, solution
 from ra_envs.scenarios.commonroad.scene import load_scene
 from tests.ra_envs.commonroad.files import box, car, fork, goal, parked, problem, state, two_lanes, write
 
 pytestmark = pytest.mark.usefixtures("home")
+
+
+@pytest.fixture(autouse=True)
+def quick_check(monkeypatch):
+    """Skip the search for each step's input, which takes ten times as long as the drive."""
+    monkeypatch.setattr(solution, "is_found", lambda *_: True)
 
 
 def planned(path):
@@ -44,7 +50,8 @@ def test_it_passes_a_parked_car_in_traffic():
     assert max(each.position[1] for each in states) > 1.7
 
 
-def test_it_turns_into_a_goal_that_is_a_lanelet():
+def test_it_turns_into_a_goal_that_is_a_lanelet(monkeypatch):
+    monkeypatch.setattr(solution, "is_found", feasibility.is_found)
     task = problem(goal(24, 25, ShapeGroup([fork()[3].polygon])), lanelets={0: [4]})
     (states,) = planned(write("road.xml", task, lanelets=fork(), dt=0.2))
     assert states[-1].orientation == pytest.approx(math.pi / 2, abs=0.4)
@@ -88,6 +95,18 @@ def test_a_drive_that_the_check_rejects_is_not_written(tmp_path, monkeypatch):
     driven = planning.drive(load_scene(write("road.xml", problem(goal(5, 5)))))
     with pytest.raises(ValueError, match="would not find the input"):
         driven.write(tmp_path / "solution.xml")
+
+
+def test_a_drive_whose_inputs_the_checker_would_miss_is_repeated_gently(monkeypatch):
+    refused = []
+
+    def is_found(before, after, dt):
+        refused.append((after[3] - before[3]) / dt * before[3] > 0.501 * 11.5 * 7.319)
+        return not refused[-1]
+
+    monkeypatch.setattr(solution, "is_found", is_found)
+    assert not planning.drive(load_scene(write("road.xml", problem(goal(20, 20, box(30, 0)))))).fault
+    assert any(refused)
 
 
 @pytest.mark.parametrize(

@@ -117,6 +117,11 @@ def test_a_goal_that_is_only_a_time_lies_ahead_but_not_beyond_a_blocked_lane(pat
     assert margins(game, 14, 0, 30)[0] <= 0 < margins(game, 5, 0, 30)[0]
 
 
+def test_a_goal_of_a_time_and_a_heading_lies_along_the_lane_that_points_that_way(path):
+    game = ra_envs.make_game(write(path, problem(goal(60, 60, heading=(1.3, 1.8))), lanelets=fork()))
+    assert margins(game, 30, 40, 60, 1.5)[0] <= 0 < margins(game, 30, 15, 60, 1.5)[0]
+
+
 def test_recorded_vehicles_become_players_and_adversaries(path):
     write(path, things=[car(10, 15, 3.5, 8.0, range(21)), car(11, -5, 3.5, 9.0), parked(12, 80, 0)])
     scenario = ra_envs.load_scenario(path, players="10", adversary=11)
