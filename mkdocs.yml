@@ -37,6 +37,7 @@ nav:
       - scenarios/defensive_driving.md
       - scenarios/intersection.md
       - scenario-files.md
+      - commonroad.md
       - games.md
   - Policies:
       - solvers.md
