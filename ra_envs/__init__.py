@@ -8,7 +8,15 @@ from ra_envs.disturbances import Disturbance, parse_disturbance
 from ra_envs.envs import registration
 from ra_envs.envs.parallel_vector import ReachAvoidParallelVectorEnv
 from ra_envs.envs.wrappers import SafetyFilterWrapper
-from ra_envs.scenarios import SCENARIOS, Source, load_scenario, make_game, parse_scenario
+from ra_envs.scenarios import (
+    BUILT_IN,
+    ROAD_SCENARIOS,
+    SCENARIOS,
+    Source,
+    load_scenario,
+    make_game,
+    parse_scenario,
+)
 from ra_envs.scenarios.scenario import Scenario
 from ra_envs.simulation.trace import Trace
 from ra_envs.simulation.world import Transition
@@ -17,6 +25,8 @@ if TYPE_CHECKING:
     from ra_envs.envs.parallel import ReachAvoidAECEnv, ReachAvoidParallelEnv
 
 __all__ = [
+    "BUILT_IN",
+    "ROAD_SCENARIOS",
     "SCENARIOS",
     "Disturbance",
     "SafetyFilterWrapper",
@@ -37,7 +47,7 @@ def parallel_env(scenario: Source, **options: Any) -> ReachAvoidParallelEnv:
     """Make a PettingZoo environment in which all agents act at once.
 
     Args:
-        scenario: A name in `SCENARIOS`, the path of a TOML or CommonRoad file, a `Scenario` or a `Game`.
+        scenario: A name in `BUILT_IN`, the path of a TOML or CommonRoad file, a `Scenario` or a `Game`.
         **options: `disturbance` (by default the scenario's own), `reward` ("shaped", "sparse" or a function
             of a `Transition`), `render_mode` (None, "human" or "rgb_array"), those of `Presentation`
             (`observation`, `terminate_at_horizon`, `numeric_infos`) and those of `load_scenario`.

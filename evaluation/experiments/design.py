@@ -125,7 +125,7 @@ def _cells(experiment: Experiment, number: int, source: str, base: ra_envs.Scena
                 episodes=experiment.episodes or defaults.episodes(experiment, base),
                 scenario_file=f"{INPUTS}/scenario-{number}.{suffix}",
                 starts_file=_STARTS if experiment.starts else None,
-                built_in=source in ra_envs.SCENARIOS,
+                built_in=source in ra_envs.BUILT_IN,
             )
 
 

@@ -11,10 +11,10 @@ from typing import Any
 import gymnasium
 
 from ra_envs.envs.presentation import FOR_LEARNERS
-from ra_envs.scenarios import SCENARIOS
+from ra_envs.scenarios import BUILT_IN
 
 # `Scenario` is for scenarios of one's own, given as `scenario=`.
-_NAMES = {name.title().replace("_", ""): name for name in SCENARIOS} | {"Scenario": SCENARIOS[0]}
+_NAMES = {name.title().replace("_", ""): name for name in BUILT_IN} | {"Scenario": BUILT_IN[0]}
 IDS: dict[str, dict[str, Any]] = {
     f"ra_envs/{title}-v{version}": {"scenario": name, **options}
     for title, name in _NAMES.items()

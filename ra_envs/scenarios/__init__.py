@@ -2,6 +2,8 @@
 
 from ra_envs.scenarios.diagnosis import warnings_about
 from ra_envs.scenarios.loading import (
+    BUILT_IN,
+    ROAD_SCENARIOS,
     SCENARIOS,
     Source,
     UnknownOptionError,
@@ -11,6 +13,8 @@ from ra_envs.scenarios.loading import (
 )
 
 __all__ = [
+    "BUILT_IN",
+    "ROAD_SCENARIOS",
     "SCENARIOS",
     "Source",
     "UnknownOptionError",

@@ -16,7 +16,9 @@ from ra_envs.scenarios.scenario import GAME_OPTIONS, Scenario, scenario_of_game
 from ra_solvers import Game, InputError
 from ra_solvers.checks import unknown
 
-SCENARIOS = ("obstacle_field", "defensive_driving", "intersection")
+SCENARIOS = ("obstacle_field", "defensive_driving", "intersection")  # the paper's
+ROAD_SCENARIOS = ("merge", "roundabout", "crossing")
+BUILT_IN = SCENARIOS + ROAD_SCENARIOS
 Source = str | os.PathLike[str] | Scenario | Game
 
 _OPTIONS = {"horizon": "horizon", "dt": "dt", "control_limits": "control_limits"}
@@ -38,7 +40,7 @@ def load_scenario(scenario: Source, /, **options: Any) -> Scenario:
     """Load a scenario.
 
     Args:
-        scenario: A name in `SCENARIOS`, the path of a TOML or CommonRoad file, a `Scenario`, or a `Game`.
+        scenario: A name in `BUILT_IN`, the path of a TOML or CommonRoad file, a `Scenario`, or a `Game`.
         **options: `horizon`, `dt` and `control_limits`; `t_react` and `handover` where there is a hand-over;
             or any key of the file by its dotted path, such as `agents.car_0.wheelbase`. A `Game` takes only
             `horizon` and `start`, which is a joint state or a pair of them, (low, high), to draw between. A
@@ -79,13 +81,13 @@ def make_game(scenario: Source, /, **options: Any) -> Game:
 def _find(scenario: object) -> Path:
     if not isinstance(scenario, str | os.PathLike):
         raise InputError(f"the scenario is {scenario!r}; expected a name, a path, a Scenario or a Game")
-    if scenario in SCENARIOS:
+    if scenario in BUILT_IN:
         return Path(__file__).with_name(f"{scenario}.toml")
     path = Path(os.path.expanduser(scenario))  # noqa: PTH111 (pathlib's raises for an unknown user)
     if path.suffix or len(path.parts) > 1 or os.path.isfile(path):  # noqa: PTH113 (and for a long name)
         return path
     raise InputError(
-        f"{unknown('scenario', os.fspath(scenario), SCENARIOS)}, or the path of a TOML or XML file"
+        f"{unknown('scenario', os.fspath(scenario), BUILT_IN)}, or the path of a TOML or XML file"
     )
 
 

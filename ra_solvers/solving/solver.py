@@ -23,6 +23,7 @@ from ra_solvers.solving.engine import Task
 from ra_solvers.solving.options import Options
 from ra_solvers.solving.plan import Plan, Status
 from ra_solvers.solving.presets import Given
+from ra_solvers.solving.routes.attempts import solve_one, uses_routes
 from ra_solvers.solving.search.bracket import Bracket, search_bracket
 from ra_solvers.solving.search.oracle import check_searchable, is_global
 from ra_solvers.solving.search.refiner import Refiner
@@ -121,7 +122,7 @@ def solve(
         except TypeError:  # an argument such as a list, which the checks below put into words
             pass
         else:
-            return engine.solve_one(game, game.check_state(x0, "x0"), task, options)[0]
+            return solve_one(game, game.check_state(x0, "x0"), task, options)[0]
     settings = check_settings(*words)
     if search != "local" and is_global(search, settings):
         limits = {"max_iterations": max_iterations, "time_limit": time_limit}
@@ -132,7 +133,7 @@ def solve(
         game, settings, horizon, step, stopped, Given.NOTHING if initial is None else Given.GUESS
     )
     given = None if initial is None else _initial_strategy(game, initial, task.step)
-    return engine.solve_one(game, game.check_state(x0, "x0"), task, options, given)[0]
+    return solve_one(game, game.check_state(x0, "x0"), task, options, given)[0]
 
 
 def find_bracket(
@@ -239,6 +240,9 @@ def solve_batch(
 
     def solve_chunk(first: int) -> list[Plan]:
         own = horizons[first : first + chunk]
+        if uses_routes(game, options):
+            each = zip(states[first:], own, strict=False)
+            return [solve_one(game, x0, shared._replace(horizon=steps), options)[0] for x0, steps in each]
         rows = list(itertools.accumulate((steps + 1 for steps in own), initial=0))
         tasks = [Task(row, steps, *shared[2:]) for row, steps in zip(rows, own, strict=False)]
         results = engine.allocate(game, rows[-1], len(tasks))

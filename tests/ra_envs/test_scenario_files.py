@@ -177,7 +177,7 @@ def keys(node, above=""):
             yield from keys(value, f"{above}{key}.")
 
 
-TEXTS = [ROADWORKS, *(load_scenario(name).text for name in ra_envs.SCENARIOS)]
+TEXTS = [ROADWORKS, *(load_scenario(name).text for name in ra_envs.BUILT_IN)]
 PLACES = [(text, key) for text in TEXTS for key in keys(tomllib.loads(text)) if "." in key]
 WORDS = st.sampled_from(["x", "y", "aim", "name", "center", "radius", "main", "ego_0", "px", "5 deg", ""])
 VALUES = st.recursive(
@@ -241,12 +241,12 @@ def test_starts_keep_their_clearance_or_say_that_they_cannot():
 
 
 def test_the_command_prints_a_file_that_loads_as_the_name_does(tmp_path, capsys):
-    for name in ra_envs.SCENARIOS:
+    for name in ra_envs.BUILT_IN:
         assert main(["scenario", name]) == 0
         (tmp_path / "copy.toml").write_text(capsys.readouterr().out, encoding="utf-8")
         assert contents(load_scenario(tmp_path / "copy.toml")) == contents(load_scenario(name))
     assert main(["scenario"]) == 0
-    assert tuple(line.split()[0] for line in capsys.readouterr().out.splitlines()) == ra_envs.SCENARIOS
+    assert tuple(line.split()[0] for line in capsys.readouterr().out.splitlines()) == ra_envs.BUILT_IN
     assert main(["scenario", "junction"]) == 2
     assert "unknown scenario 'junction'" in capsys.readouterr().err
 

@@ -21,8 +21,8 @@ def command(
     import ra_envs
 
     if name is None:
-        width = max(map(len, ra_envs.SCENARIOS))
-        for each in ra_envs.SCENARIOS:
+        width = max(map(len, ra_envs.BUILT_IN))
+        for each in ra_envs.BUILT_IN:
             print(f"{each:{width}}  {ra_envs.load_scenario(each).description}")
         return
     scenario = ra_envs.load_scenario(name)

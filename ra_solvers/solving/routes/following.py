@@ -1,0 +1,208 @@
+"""Drives one body along its route in many ways, by pure pursuit, and scores each by its own margins."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ra_solvers.checks import Floats
+from ra_solvers.games.compiled.dynamics import COS, PHI, SIN, SPEED, advance, orient
+from ra_solvers.games.compiled.tables import BICYCLE, PEDESTRIAN, Records, Tables, record
+from ra_solvers.games.models import Bicycle
+from ra_solvers.kernels.jit import inlined, kernel
+from ra_solvers.solving.routes.solo import TIGHT_LOCK, Route, Solo, distances_along, margins_at
+
+SPACING = 0.5  # m between waypoints
+CREEP = 0.15  # m/s above its least speed at which a car waits
+LOOK_AHEAD, LOOK_TIME = 2.5, 0.6  # a car steers for the point so many metres, or else seconds, ahead
+SPEED_TIME = 0.4  # s in which an error of speed is made good
+EFFORT = 0.6  # share of its largest acceleration that a car plans to brake with
+ARRIVALS, WAITS = (0.85, 0.7, 0.55, 0.42, 0.3, 0.97), (0.0, 0.25, 0.5)  # shares of the time
+# Manners of driving, as (offset, foresight, haste): the usual one, and those tried if that is not enough.
+USUAL = ((0.0, 1.0, 1.0),)
+ON_LANES = (*((offset, 1.0, 1.0) for offset in (1.2, -1.2, 3.3, -3.3)), (0.0, 0.6, 1.15))
+OFF_LANES = ((0.0, 0.5, 0.7), (0.0, 0.5, 1.0), (0.0, 0.6, 1.4))
+UNSAFE, LATE = 20.0, 10.0  # what failing, and what missing the target, add to a cost
+
+# `top` is the speed that the bends ahead allow. The stretch in one `gear` ends at waypoint `last`.
+WAYPOINT = record("last", "x y cos sin along gear top")
+# Wait until step `wait`, then make for `aim` metres along the route by step `due`, `offset` to its left.
+# Be at the speed `final` there and keep it; NaN means whichever speed it has by then.
+# `foresight` scales how far ahead the driver looks, and `haste` the speed at which it takes bends.
+STYLE = record("", "wait due aim final offset foresight haste")
+
+
+class Limits(NamedTuple):
+    """What a car's driver keeps within."""
+
+    slowest: float
+    fastest: float
+    lock: float
+    braking: float
+
+
+class Drives(NamedTuple):
+    """K ways for one body to drive for T steps."""
+
+    states: Floats  # (K, T + 1, its states)
+    controls: Floats  # (K, T, its controls)
+    costs: Floats  # (K,); under LATE if it is safe and in time, as far as it alone is concerned
+
+
+def _waypoints(solo: Solo, route: Route, limits: Limits) -> Records:
+    """Resample a route evenly, and find how fast each point can be passed."""
+    along = distances_along(route.points)
+    way = np.zeros(max(math.ceil(along[-1] / SPACING), 2) + 1, WAYPOINT)
+    even = way["along"] = np.linspace(0.0, along[-1], len(way))
+    line = np.interp(even, along, route.points @ (1, 1j))
+    gear = way["gear"] = route.gears[np.searchsorted(along, even).clip(max=len(along) - 1)]
+    facing = np.unwrap(np.angle(np.diff(line, prepend=2 * line[0] - line[1]) * gear))
+    way["x"], way["y"], way["cos"], way["sin"] = line.real, line.imag, np.cos(facing), np.sin(facing)
+    ends = np.flatnonzero(np.append(np.diff(gear) != 0, True))
+    way["last"] = ends[np.searchsorted(ends, np.arange(len(way)))]
+    padded = np.pad(facing, 8, "edge")  # a car takes a kink in the path as a bend of some metres
+    curvature = np.abs(padded[16:] - padded[:-16]) / (16 * SPACING) if solo.is_car else np.zeros(len(way))
+    squares = solo.lateral / np.maximum(curvature, 1e-6)
+    if isinstance(model := solo.player.model, Bicycle):  # the wheel must have time to turn
+        bends = np.pad((padded[11:-5] - padded[5:-11]) / (6 * SPACING), 4, "edge")
+        winding = model.wheelbase * np.abs(bends[8:] - bends[:-8]) / (8 * SPACING)  # rad/m
+        squares = np.minimum(squares, np.square(model.limits[0] / np.maximum(winding, 1e-6)))
+    squares[ends] = 0.0
+    run = 2 * limits.braking * even
+    way["top"] = np.sqrt(np.minimum.accumulate((squares + run)[::-1])[::-1] - run)
+    return way
+
+
+@inlined
+def _wanted_speed(
+    way: Any, along: float, style: Any, limits: Limits, t: int, dt: float, kept: float
+) -> float:
+    left, wanted = style.aim - along, kept
+    if t < style.wait:
+        wanted = 0.0
+    elif left > 0.0:
+        wanted = left / max((style.due - t) * dt, 0.3) if t < style.due - 2 else max(kept, 1.0)
+        if not math.isnan(style.final):
+            change = limits.braking * left
+            early = max(
+                wanted * (1.0 + 0.3 * (style.final < wanted)), math.sqrt(max(style.final**2 - change, 0.0))
+            )
+            wanted = min(early, math.sqrt(style.final**2 + change))
+    elif not math.isnan(style.final):
+        wanted = style.final
+    return min(wanted, style.haste * way.top)
+
+
+@kernel("the first guesses along routes")
+def _drive(
+    game: Tables,
+    way: Records,
+    styles: Records,
+    limits: Limits,
+    trig: Floats,
+    states: Floats,
+    controls: Floats,
+) -> None:
+    body, dt = game.bodies[0], game.dt
+    for k in range(len(styles)):
+        style, here, kept = styles[k], 0, abs(states[k, 0, SPEED]) if body.kind == BICYCLE else 0.0
+        for t in range(controls.shape[1]):
+            state, control = states[k, t], controls[k, t]
+            orient(game.bodies, state, trig)
+            speed = state[SPEED] if body.kind == BICYCLE else 0.0
+            while True:
+                point = way[here]
+                past = point.gear * ((state[0] - point.x) * point.cos + (state[1] - point.y) * point.sin)
+                if here + 1 == len(way) or past < (SPACING / 2 if here < point.last else -SPACING):
+                    break
+                here += 1
+            wanted = _wanted_speed(point, point.along + past, style, limits, t, dt, kept)
+            kept = wanted if style.wait <= t < style.due - 2 else kept
+            look = max(LOOK_AHEAD, LOOK_TIME * abs(speed)) if body.kind == BICYCLE else 2 * SPACING
+            look *= style.foresight
+            goal = way[min(here + int(look / SPACING), point.last)]
+            extra = point.gear * max(look - (goal.along - point.along), 0.0)
+            offset = style.offset * min(abs(style.aim - goal.along) / 10.0, 1.0)
+            east = goal.x + extra * goal.cos - offset * goal.sin - state[0]
+            north = goal.y + extra * goal.sin + offset * goal.cos - state[1]
+            square = max(east * east + north * north, 1e-6)
+            if body.kind == BICYCLE:
+                steering = math.atan(
+                    2.0 * body.wheelbase * (north * trig[0, COS] - east * trig[0, SIN]) / square
+                )
+                wanted = min(max(point.gear * wanted, limits.slowest), limits.fastest)
+                control[0] = (min(max(steering, -limits.lock), limits.lock) - state[PHI]) / dt
+                control[1] = (wanted - speed) / max(SPEED_TIME, dt)
+            elif body.kind == PEDESTRIAN:
+                control[0], control[1] = wanted * east / math.sqrt(square), wanted * north / math.sqrt(square)
+            for j in range(len(control)):
+                control[j] = min(max(control[j], -game.controls[j].scale), game.controls[j].scale)
+            advance(game, state, control, trig, 0, states[k, t + 1])
+
+
+def _styles(solo: Solo, route: Route, speed: float, step: int, horizon: int, has_target: bool) -> list[Any]:
+    """List the ways to time a drive, the usual ones first."""
+    if not (has_target and solo.has_place):
+        cruise, low, high = max(speed, 3.0), *solo.goal_speeds
+        asked = (
+            [(max(low, 0.0) + min(high, max(low, cruise) + 4)) / 2]
+            if has_target and high - low < math.inf
+            else []
+        )
+        speeds = [*asked, *(share * cruise for share in (1.0, 0.8, 0.6, 0.4, 0.2, 0.0, 1.25, 1.6))]
+        return [(wait * horizon, 0.0, -1e9, final) for wait in WAITS for final in speeds]
+    opens, closes = max(solo.window[0] - step, 0), max(min(solo.window[1] - step, horizon), 1)
+    depth, (low, high) = route.leaves - route.enters, solo.goal_speeds
+    near = route.enters + min(depth / 2, 3.0) + (0.0 if opens or high < math.inf else min(depth, 1.0))
+    asked = (max(low, 0.0) + min(high, max(low, speed) + 4)) / 2 * (low > 0.0 or high > 0.5)
+    final = asked if high - low < math.inf or low > 0.0 else math.nan
+    styles = [(wait * due * closes, due * closes, near, final) for wait in WAITS for due in ARRIVALS]
+    styles = styles if not opens else []
+    # Either stop in the target, in time for it to open, or pass through it while it is open.
+    styles += [(0.0, due * closes, near, 0.0) for due in ARRIVALS[:4] if low <= 0.0]
+    if opens:
+        aims = dict.fromkeys(
+            [near, route.enters + depth / 2, route.enters + min(0.85 * depth, speed * solo.whole.dt * closes)]
+        )
+        dues = dict.fromkeys(
+            [(opens + closes) // 2, closes - (closes > opens + 4), opens + (closes > opens + 4)]
+        )
+        styles += [(wait * due, due, aim, final) for wait in WAITS for due in dues for aim in aims]
+    return styles
+
+
+def drive(solo: Solo, route: Route, state: Floats, step: int, horizon: int, has_target: bool) -> Drives:
+    """Try many timings along a route from a body's own state; if none will do, try other manners too."""
+    game, (low, high) = solo.game, solo.speeds
+    slowest = 0.9 * low if -math.inf < low < 0.0 else max(low, 0.0) + min(CREEP, solo.goal_speeds[1] / 2)
+    limits = Limits(slowest, 0.95 * high, TIGHT_LOCK * solo.lock, EFFORT * float(game.control_scale[-1]))
+    way, speed = _waypoints(solo, route, limits), abs(float(state[SPEED])) if solo.is_car else 0.0
+    timings = _styles(solo, route, speed, step, horizon, has_target)
+
+    def attempt(manners: tuple[tuple[float, ...], ...]) -> Drives:
+        styles = np.array(
+            [(*timing, *manner) for manner, timing in itertools.product(manners, timings)], STYLE
+        )
+        states, controls = (
+            np.zeros((len(styles), horizon + 1, len(state))),
+            np.zeros((len(styles), horizon, game.control_size)),
+        )
+        states[:, 0] = state
+        _drive(game.tables, way, styles, limits, np.zeros((1, 3)), states, controls)
+        steps = np.tile(step + np.arange(horizon + 1), len(styles))
+        gaps, dangers = margins_at(game, states.reshape(len(steps), -1), steps).reshape(2, len(styles), -1)
+        missed = np.clip(gaps.min(axis=1), 0.0, 10.0) * has_target
+        costs = (LATE + missed) * (missed > 0.0) + UNSAFE * (dangers[:, 1:].max(axis=1) > 0.0)
+        costs += game.dt * np.maximum(dangers + 0.3, 0.0).sum(axis=1) + 0.2 * np.abs(styles["offset"])
+        costs += 2.0 * np.square(controls / game.control_scale).mean(axis=(1, 2))
+        costs += 0.5 * np.tile(np.linspace(0.0, 1.0, len(timings)), len(manners))
+        return Drives(states, controls, np.nan_to_num(costs, nan=math.inf))
+
+    usual = attempt(USUAL)
+    if usual.costs.min() < LATE:
+        return usual
+    others = attempt(ON_LANES if solo.player.lanes else OFF_LANES)
+    return Drives(*map(np.concatenate, zip(usual, others, strict=True)))
