@@ -159,19 +159,19 @@ def _styles(solo: Solo, route: Route, speed: float, step: int, horizon: int, has
     near = route.enters + min(depth / 2, 3.0) + (0.0 if opens or high < math.inf else min(depth, 1.0))
     asked = (max(low, 0.0) + min(high, max(low, speed) + 4)) / 2 * (low > 0.0 or high > 0.5)
     final = asked if high - low < math.inf or low > 0.0 else math.nan
-    styles = [(wait * due * closes, due * closes, near, final) for wait in WAITS for due in ARRIVALS]
-    styles = styles if not opens else []
-    # Either stop in the target, in time for it to open, or pass through it while it is open.
-    styles += [(0.0, due * closes, near, 0.0) for due in ARRIVALS[:4] if low <= 0.0]
-    if opens:
-        aims = dict.fromkeys(
-            [near, route.enters + depth / 2, route.enters + min(0.85 * depth, speed * solo.whole.dt * closes)]
-        )
-        dues = dict.fromkeys(
-            [(opens + closes) // 2, closes - (closes > opens + 4), opens + (closes > opens + 4)]
-        )
-        styles += [(wait * due, due, aim, final) for wait in WAITS for due in dues for aim in aims]
-    return styles
+    stops = [(0.0, due * closes, near, 0.0) for due in ARRIVALS[:4] if low <= 0.0]
+    if not opens:
+        return [
+            (wait * due * closes, due * closes, near, final) for wait in WAITS for due in ARRIVALS
+        ] + stops
+    # Pass through the target while it is open, best where the present speed leads; or else wait in it.
+    far, margin = max(route.enters + 0.85 * depth, near), closes > opens + 4
+    held = min(max(speed * solo.whole.dt * (opens + closes) / 2, near), far)
+    aims = dict.fromkeys(
+        [held, (held + near) / 2, near, (route.enters + near) / 2, route.enters + depth / 2, far]
+    )
+    dues = dict.fromkeys([(opens + closes) // 2, closes - margin, opens + margin])
+    return [(wait * due, due, aim, final) for wait in WAITS for due in dues for aim in aims] + stops
 
 
 def drive(solo: Solo, route: Route, state: Floats, step: int, horizon: int, has_target: bool) -> Drives:

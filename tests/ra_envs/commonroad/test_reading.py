@@ -23,7 +23,7 @@ from ra_envs.scenarios import commonroad
 from ra_envs.scenarios.commonroad import parsing, solution
 from ra_envs.scenarios.commonroad.scene import load_scene
 from ra_envs.scenarios.commonroad.vehicle import CENTRE
-from ra_solvers import InputError
+from ra_solvers import InputError, solve
 from tests.ra_envs.commonroad.files import box, car, fork, goal, parked, problem, state, two_lanes, write
 
 
@@ -115,6 +115,13 @@ def test_a_goal_that_is_only_a_time_lies_ahead_but_not_beyond_a_blocked_lane(pat
     assert margins(game, 30, 0, 29)[0] > 0
     game = ra_envs.make_game(write(path, problem(goal(0, 30)), things=[parked(10, 20, 0)]))
     assert margins(game, 14, 0, 30)[0] <= 0 < margins(game, 5, 0, 30)[0]
+
+
+@pytest.mark.parametrize("place", [None, box(40, 0, length=100)])
+def test_on_a_free_lane_the_car_keeps_its_speed_until_a_late_goal(path, place):
+    scenario = ra_envs.load_scenario(write(path, problem(goal(40, 40, place))))
+    plan = solve(scenario.game, scenario.nominal_start, scenario.horizon)
+    assert plan.states[:, 4] == pytest.approx(10.0, abs=0.5)
 
 
 def test_a_goal_of_a_time_and_a_heading_lies_along_the_lane_that_points_that_way(path):
