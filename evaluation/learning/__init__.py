@@ -2,12 +2,11 @@
 
 from functools import partial
 
-from evaluation.learning.loading import load_policy, shipped_policies
+from evaluation.learning.loading import NAMES, load_policy, shipped_policies
 from evaluation.learning.network import LearnedPolicy
-from evaluation.learning.recipes import RECIPES
 from ra_solvers.policies.registry import register
 
 __all__ = ["LearnedPolicy", "load_policy", "shipped_policies"]
 
-for _name in RECIPES:
+for _name in NAMES:
     register(_name, partial(load_policy, _name, statistics=None), "learned")

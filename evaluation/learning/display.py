@@ -34,7 +34,8 @@ class Display:
                 f"{begin} {run.algo} on {run.scenario.name} for {run.steps:,} steps in {training.folder}"
             )
             self._console.print(
-                f"Reached / safe after target, on {run.recipe.report_episodes} starts kept apart:"
+                f"Reached / safe after target, on {run.recipe.report_episodes} starts kept apart, "
+                f"with the disturbance {run.main_disturbance}:"
             )
         self._bar.start()
         return self

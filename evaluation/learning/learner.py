@@ -69,9 +69,11 @@ class Learner(ABC):
     def update(self, rollout: Rollout, progress: float) -> None:
         """Learn from a rollout. `progress` goes from 0 to 1 over the run."""
         self._model.lr_schedule = lambda _: self._recipe.learning_rate * (1 - progress)
-        if progress < self._recipe.leniency:
-            rollout = forgive(rollout, 1 - (progress / self._recipe.leniency) ** 2)
-        self._train(rollout, progress)
+        self._train(forgive(rollout, self._waived(progress)), progress)
+
+    def _waived(self, progress: float) -> float:
+        """Give the share of the failure penalty that is waived at this point of the run."""
+        return 1 - (progress / self._recipe.leniency) ** 2 if progress < self._recipe.leniency else 0.0
 
     def losses(self) -> dict[str, float]:
         """Return what the model logged in its last update."""

@@ -13,11 +13,14 @@ from evaluation.learning.policy_file import POLICY_FILE, Layout, layout_of, read
 from evaluation.learning.recipes import RECIPES
 from evaluation.learning.sb3_zip import ZipPolicy
 from ra_solvers import InputError
-from ra_solvers.checks import unknown
+from ra_solvers.checks import unknown, whole_number
 from ra_solvers.games.situation import situation_size
 from ra_solvers.policies.protocol import find_role
 
-SHIPPED = Path(__file__).with_name("weights")  # holds SCENARIO/ALGO.npz
+SHIPPED = Path(__file__).with_name(
+    "weights"
+)  # holds SCENARIO/ALGO.npz, and ALGO.SEED.npz for seeds other than 0
+NAMES = tuple(algo for algo in RECIPES if any(SHIPPED.glob(f"*/{algo}.npz")))
 
 
 def shipped_policies() -> dict[str, tuple[str, ...]]:
@@ -35,22 +38,26 @@ def load_policy(
     agent: str | None = None,
     *,
     statistics: str | os.PathLike[str] | None = None,
+    training_seed: int | None = None,
 ) -> LearnedPolicy | ZipPolicy:
     """Load one agent's learned policy.
 
     Args:
-        source: "ppo", "sac" or "ra-ppo" for a shipped policy; a folder that `reach-avoid train` wrote, or
-            its `policy.npz`; or a Stable-Baselines3 zip. Only a zip needs PyTorch, and only a zip can run
-            code when it is loaded.
+        source: "ppo", "ppo-robust", "sac" or "ra-ppo" for a shipped policy; a folder that `reach-avoid train`
+            wrote, or its `policy.npz`; or a Stable-Baselines3 zip. Only a zip needs PyTorch, and only a zip
+            can run code when it is loaded.
         env: An environment, a scenario or a game.
         agent: Who acts. It may be left out if there is one agent, or for a Gymnasium environment.
         statistics: For a zip that was trained under `VecNormalize`, the file that `VecNormalize.save` wrote.
             By default it is `NAME_vecnormalize.pkl` or `vecnormalize.pkl` beside the zip.
+        training_seed: Which run of a shipped policy; by default 0. "ppo-robust" has 0, 1 and 2.
     """
     game, agent = find_role(env, agent)
     layout = layout_of(game, agent)
     observation_size = len(layout.features) + situation_size(game)
     path = _find(source, game.name)
+    if training_seed is not None:
+        path = _other_run(source, path, whole_number("training_seed", training_seed, 0, 2**31))
     if path.suffix.lower() == ".zip":
         return ZipPolicy(path, game, agent, None if statistics is None else Path(statistics).expanduser())
     if statistics is not None:
@@ -65,7 +72,7 @@ def load_policy(
             f"the policy {os.fspath(source)!r}, trained on {card.provenance.scenario}, does not fit {agent} "
             f"in {game.name}: {misfit}. Train one for this scenario with `reach-avoid train`"
         )
-    return LearnedPolicy(networks[agent], agent, observation_size, card.provenance.model_dump())
+    return LearnedPolicy(networks[agent], agent, observation_size, card.provenance.model_dump(), game.dt)
 
 
 def saved_files(path: Path) -> list[Path]:
@@ -78,7 +85,7 @@ def saved_files(path: Path) -> list[Path]:
 def _find(source: object, scenario: str) -> Path:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"the policy is {source!r:.80}; expected a name or a path")
-    if source in tuple(RECIPES):
+    if source in NAMES:
         shipped = shipped_policies()
         if source not in shipped.get(scenario, ()):
             where = ", ".join(name for name, algos in shipped.items() if source in algos)
@@ -99,9 +106,19 @@ def _find(source: object, scenario: str) -> Path:
         return path
     if path.suffix or len(path.parts) > 1:
         raise InputError(f"the policy {path} does not exist; expected a trained folder or a zip")
-    raise InputError(
-        f"{unknown('policy', str(source), RECIPES)}, a trained folder or a Stable-Baselines3 zip"
-    )
+    raise InputError(f"{unknown('policy', str(source), NAMES)}, a trained folder or a Stable-Baselines3 zip")
+
+
+def _other_run(source: object, first: Path, seed: int) -> Path:
+    if source not in NAMES:
+        raise InputError(f"training_seed chooses among shipped policies, and {source} is none; leave it out")
+    runs = {0: first} | {int(file.suffixes[0][1:]): file for file in first.parent.glob(f"{source}.*.npz")}
+    if seed not in runs:
+        shipped = ", ".join(map(str, sorted(runs)))
+        raise InputError(
+            f"training_seed is {seed}; {source} for {first.parent.name} is shipped for {shipped}"
+        )
+    return runs[seed]
 
 
 def _misfit(trained: Layout, wanted: Layout) -> str:

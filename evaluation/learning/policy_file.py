@@ -13,6 +13,7 @@ import numpy as np
 import pydantic
 
 from evaluation.learning.archive import Arrays, Card, read_archive, write_archive
+from evaluation.learning.inputs import Extras
 from evaluation.learning.network import Network, Squash
 from ra_envs.simulation.features import feature_names
 from ra_solvers import Game, InputError
@@ -39,6 +40,8 @@ class Role(Layout, frozen=True):
 
     layers: pydantic.PositiveInt
     squash: Squash
+    history: pydantic.NonNegativeInt = 0  # this and the next are its `Extras`; version 1 has neither
+    hazard_sums: bool = False
 
 
 class Provenance(pydantic.BaseModel, frozen=True):
@@ -57,7 +60,7 @@ class PolicyCard(Card, frozen=True):
     """What a policy file says of itself."""
 
     format: str = "reach-avoid policy"
-    version: int = 1
+    version: int = 2
     provenance: Provenance
     roles: dict[str, Role]
 
@@ -69,7 +72,12 @@ def write_policy(
     roles: dict[str, Role] = {}
     arrays: Arrays = {}
     for i, (agent, network) in enumerate(networks.items()):
-        roles[agent] = Role(**layouts[agent].model_dump(), layers=len(network.weights), squash=network.squash)
+        roles[agent] = Role(
+            **layouts[agent].model_dump(),
+            layers=len(network.weights),
+            squash=network.squash,
+            **network.extras._asdict(),
+        )
         for k, (weights, biases) in enumerate(zip(network.weights, network.biases, strict=True)):
             arrays |= {f"{i}/weights{k}": np.ascontiguousarray(weights), f"{i}/biases{k}": biases}
     write_archive(path, PolicyCard(provenance=provenance, roles=roles), arrays)
@@ -91,12 +99,13 @@ def read_policy(path: Path) -> tuple[PolicyCard, dict[str, Network]]:
 
     networks = {}
     for i, (agent, role) in enumerate(card.roles.items()):
-        weights, biases, inputs = [], [], len(role.features)
+        extras = Extras(role.history, role.hazard_sums)
+        weights, biases, inputs = [], [], len(role.features) + extras.size(len(role.actions))
         for k in range(role.layers):
             weights.append(
                 take(f"{i}/weights{k}", (inputs, len(role.actions) if k == role.layers - 1 else None))
             )
             inputs = weights[-1].shape[1]
             biases.append(take(f"{i}/biases{k}", (inputs,)))
-        networks[agent] = Network(tuple(weights), tuple(biases), role.squash)
+        networks[agent] = Network(tuple(weights), tuple(biases), role.squash, extras)
     return card, networks

@@ -16,6 +16,7 @@ from evaluation.learning.returns import margin_returns, reward_returns
 from evaluation.learning.rollout import Rollout
 
 MARGIN_LIMIT = 1e3  # an agent that cannot fail has a failure margin near minus infinity
+PIECE = 2048  # samples
 
 
 class PPOLearner(Learner):
@@ -62,11 +63,11 @@ class PPOLearner(Learner):
         if count < 2:  # advantages are normalised by their spread
             return
         features, actions = rollout.features[:-1][kept], rollout.actions[kept]
-        with torch.no_grad():
-            everywhere = torch.from_numpy(rollout.features).flatten(0, 1)
-            values = model.policy.predict_values(everywhere).numpy().reshape(len(rollout.features), -1)
-            drawn = model.policy.get_distribution(torch.from_numpy(features))
-            log_probs = drawn.log_prob(torch.from_numpy(actions)).numpy()
+        with torch.no_grad():  # in pieces that fit the processor's cache
+            steps = torch.from_numpy(rollout.features)
+            values = torch.stack([model.policy.predict_values(step)[:, 0] for step in steps]).numpy()
+            pieces = zip(*(torch.from_numpy(a).split(PIECE) for a in (features, actions)), strict=True)
+            log_probs = torch.cat([model.policy.get_distribution(x).log_prob(a) for x, a in pieces]).numpy()
         returns = self._returns(rollout, values, progress)
 
         buffer = RolloutBuffer(count, model.observation_space, model.action_space, "cpu")

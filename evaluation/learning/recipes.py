@@ -8,16 +8,18 @@ from typing import Annotated, Any
 import pydantic
 from pydantic import Field
 
+from evaluation.learning.inputs import NO_EXTRAS, Extras
 from ra_solvers import InputError
 from ra_solvers.checks import unknown
 
+MAX_COPIES = 8192  # of the environment
 Fraction = Annotated[float, Field(gt=0, le=1)]
 
 
 class Recipe(pydantic.BaseModel, frozen=True, strict=True, allow_inf_nan=False):
     """What every algorithm has."""
 
-    environments: int = Field(512, ge=1, le=8192)  # episodes played side by side
+    environments: int = Field(512, ge=1, le=MAX_COPIES)  # episodes played side by side
     rollout: int = Field(32, ge=1, le=512)  # steps that each plays between updates
     width: int = Field(128, ge=1, le=2048)  # of a hidden layer
     depth: int = Field(2, ge=1, le=8)  # hidden layers
@@ -29,7 +31,12 @@ class Recipe(pydantic.BaseModel, frozen=True, strict=True, allow_inf_nan=False):
         0.1, ge=0, le=1
     )  # the share of the run over which the failure penalty grows from 0
     report_every: int = Field(500_000, ge=1)  # steps between reports, each with a checkpoint
-    report_episodes: int = Field(500, ge=1, le=8192)
+    report_episodes: int = Field(500, ge=1, le=MAX_COPIES)
+
+    @property
+    def extras(self) -> Extras:
+        """The inputs that follow the features."""
+        return NO_EXTRAS
 
 
 class PPORecipe(Recipe, frozen=True):
@@ -51,10 +58,47 @@ class ReachAvoidRecipe(PPORecipe, frozen=True):
     failure_scale: float = Field(100.0, gt=0, le=1e6)  # multiplies g, so that a crash outweighs a detour
 
 
+class RobustRecipe(PPORecipe, frozen=True):
+    """PPO over a mix of disturbances and opponents, with a memory of the last steps.
+
+    Simulating costs far less than learning, so a small network sees each of many steps once.
+    """
+
+    environments: int = Field(2048, ge=1, le=MAX_COPIES)
+    rollout: int = Field(16, ge=1, le=512)
+    width: int = Field(96, ge=1, le=2048)
+    epochs: int = Field(1, ge=1, le=100)
+    discount: Fraction = 0.985
+    entropy: float = Field(0.02, ge=0, le=1)  # at first; it falls linearly to zero
+    report_every: int = Field(1_000_000, ge=1)
+    history: int = Field(2, ge=0, le=20)  # past steps that the policy remembers
+    waived: float = Field(0.3, ge=0, le=1)  # the share of the failure penalty that is never charged
+    caution: float = Field(0.0, ge=0, le=10)  # the penalty for a step that all but touches a hazard
+    solver_attacks: int = Field(8, ge=0, le=1024)  # episodes that TC plays as an adversary after each report
+    teamwork: float = Field(0.5, ge=0, le=1)  # the share of a teammate's bonus for reaching that each gets
+    start: str = ""  # a shipped policy or a trained folder to begin with, in place of random weights
+
+    @property
+    def extras(self) -> Extras:
+        return Extras(self.history, hazard_sums=True)
+
+
+class ImitationRecipe(RobustRecipe, frozen=True):
+    """DAgger from the TC planner for the first `lessons` steps, and the PPO of `ppo-robust` for the rest."""
+
+    lessons: int = Field(50_000, ge=1, le=2_000_000)  # steps for which the planner is asked
+    round_episodes: int = Field(100, ge=1, le=MAX_COPIES)  # played between fits
+    fit_steps: int = Field(2000, ge=1, le=1_000_000)  # gradient steps after each round
+    history: int = Field(0, ge=0, le=20)  # given its last action, an imitator learns mostly to repeat it
+    learning_rate: Fraction = 1e-3
+    leniency: float = Field(0.0, ge=0, le=1)
+    log_std: float = Field(-1.3, ge=-5, le=2)
+
+
 class SACRecipe(Recipe, frozen=True):
     """SAC on the shaped reward."""
 
-    environments: int = Field(128, ge=1, le=8192)
+    environments: int = Field(128, ge=1, le=MAX_COPIES)
     rollout: int = Field(16, ge=1, le=512)
     batch: int = Field(512, ge=2, le=2**20)
     report_every: int = Field(200_000, ge=1)
@@ -64,8 +108,16 @@ class SACRecipe(Recipe, frozen=True):
     polyak: Fraction = 0.02  # how fast the target critics follow
 
 
-RECIPES: dict[str, type[Recipe]] = {"ppo": PPORecipe, "sac": SACRecipe, "ra-ppo": ReachAvoidRecipe}
-STEPS = {"ppo": 12_000_000, "sac": 3_000_000, "ra-ppo": 8_000_000}
+RECIPES: dict[str, type[Recipe]] = {
+    "ppo": PPORecipe,
+    "sac": SACRecipe,
+    "ra-ppo": ReachAvoidRecipe,
+    "ppo-robust": RobustRecipe,
+    "imitate": ImitationRecipe,
+}
+STEPS = {"ppo": 12_000_000, "sac": 3_000_000, "ra-ppo": 8_000_000, "ppo-robust": 12_000_000}
+# What `ppo-robust` trains under unless it is told otherwise, each in an equal share of the copies.
+MIX = (*["strong"] * 5, "none", "mild+delay:steps=1", "actuator+observation")
 
 
 def make_recipe(algo: str, parameters: Mapping[str, Any]) -> Recipe:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from evaluation.learning.network import Singles
 from evaluation.learning.returns import Flags
@@ -21,3 +24,8 @@ class Rollout(NamedTuple):
     target: Singles  # l after the action
     failure: Singles  # g after the action
     last: Flags  # the agent failed, or the horizon came
+
+
+def join(rollouts: Sequence[Rollout]) -> Rollout:
+    """Set rollouts of the same length side by side."""
+    return Rollout(*(np.concatenate(parts, axis=1) for parts in zip(*rollouts, strict=True)))

@@ -7,13 +7,13 @@ import importlib.metadata
 import json
 import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from evaluation.learning.policy_file import Layout, Provenance, layout_of
-from evaluation.learning.recipes import STEPS, Recipe, make_recipe
+from evaluation.learning.recipes import MIX, STEPS, ImitationRecipe, Recipe, make_recipe
 from evaluation.words import format_settings
 from ra_envs import Scenario, load_scenario, parse_disturbance
 from ra_envs.disturbances import Disturbance
@@ -31,7 +31,7 @@ class Run:
     """All that decides what is learned."""
 
     scenario: Scenario
-    disturbance: Disturbance
+    disturbances: tuple[Disturbance, ...]  # each in an equal share of the copies
     algo: str
     steps: int
     seed: int
@@ -44,12 +44,17 @@ class Run:
         """Where the run goes unless it is told otherwise."""
         return Path("runs", re.sub(r"[^\w-]", "_", f"{self.scenario.name[:100]}-{self.algo}-{self.seed}"))
 
+    @property
+    def main_disturbance(self) -> Disturbance:
+        """The disturbance of the reports: the one that is named most often, or else first."""
+        return max(self.disturbances, key=self.disturbances.count)
+
     def settings(self) -> dict[str, Any]:
         """Return what must stay the same for a checkpoint to be resumed, as JSON would give it back."""
         settings = {
             "scenario": hashlib.sha256(self.scenario.text.encode()).hexdigest(),
             "--set": self.scenario.options,
-            "--disturbance": str(self.disturbance),
+            "--disturbance": " ".join(map(str, self.disturbances)),
             "--algo": self.algo,
             "--steps": self.steps,
             "--seed": self.seed,
@@ -77,30 +82,43 @@ def plan_run(
     algo: str = "ppo",
     steps: int | None = None,
     seed: int = 0,
-    disturbance: str | None = None,
+    disturbance: str | Sequence[str] | None = None,
     options: Mapping[str, Any] | None = None,
     parameters: Mapping[str, Any] | None = None,
 ) -> Run:
     """Check the arguments of `reach-avoid train`."""
     options, parameters = options or {}, parameters or {}
     recipe = make_recipe(algo, parameters)
-    steps = STEPS[algo] if steps is None else whole_number("--steps", steps, 1, MAX_STEPS)
+    usual = recipe.lessons if isinstance(recipe, ImitationRecipe) else STEPS[algo]
+    steps = usual if steps is None else whole_number("--steps", steps, 1, MAX_STEPS)
     seed = whole_number("--seed", seed, 0, MAX_SEED)
     scenario = load_scenario(source, **options)
-    noise = scenario.disturbance if disturbance is None else parse_disturbance(disturbance)
+    named = [disturbance] if isinstance(disturbance, str) else list(disturbance or ())
+    mix = tuple(map(parse_disturbance, named or (MIX if algo == "ppo-robust" else [scenario.disturbance])))
+    if len(mix) > recipe.environments:
+        raise InputError(
+            f"there are {len(mix)} disturbances and {recipe.environments} copies to share among them; "
+            "raise --param environments"
+        )
+    for each in mix:
+        each.check(scenario.game)
     layouts = {agent: layout_of(scenario.game, agent) for agent in scenario.game.agents}
     _check_size(recipe, layouts)
 
     words = ["reach-avoid", "train", source, "--algo", algo, "--steps", str(steps), "--seed", str(seed)]
-    words += [] if disturbance is None else ["--disturbance", disturbance]
+    words += [word for text in named for word in ("--disturbance", text)]
     for flag, changes in (("--set", options), ("--param", parameters)):
         words += [word for change in format_settings(changes) for word in (flag, change)]
-    return Run(scenario, noise, algo, steps, seed, recipe, layouts, shlex.join(words))
+    return Run(scenario, mix, algo, steps, seed, recipe, layouts, shlex.join(words))
 
 
 def _check_size(recipe: Recipe, layouts: Mapping[str, Layout]) -> None:
-    row = sum(len(layout.features) + len(layout.actions) + 1 for layout in layouts.values())
+    row = sum(
+        len(layout.features) + recipe.extras.size(len(layout.actions)) + len(layout.actions) + 1
+        for layout in layouts.values()
+    )
     sizes = {
+        "lessons": row * getattr(recipe, "lessons", 0),
         "environments, rollout or width": recipe.environments * recipe.rollout * (row + recipe.width),
         "batch, width or depth": recipe.batch * recipe.width * recipe.depth,
         "memory, width or depth": 2 * row * getattr(recipe, "memory", 0)

@@ -7,9 +7,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from evaluation.learning.history import Rates
-from evaluation.learning.network import Network, Singles
+from evaluation.learning.inputs import NO_EXTRAS, Extras, Inputs
+from evaluation.learning.network import Actor, Network, Singles
+from evaluation.learning.population import Opponent
 from evaluation.learning.returns import Flags
 from evaluation.learning.rollout import Rollout
+from ra_envs.simulation.rewards import REACH_BONUS
 from ra_envs.simulation.world import World
 from ra_solvers.checks import Floats
 
@@ -36,15 +39,34 @@ class SelfPlay:
         seed: Of the starts and all draws.
         retry: The chance that a lost start is played again.
         hold: The chance that an entry of an adversary's action is held.
+        extras: The inputs that follow the features.
+        teamwork: The share of a teammate's bonus for reaching that is added to each one's reward.
+
+    Attributes:
+        opponents: By adversary, the copies in which others play in its place, at full strength.
+            It does not learn from these.
     """
 
-    def __init__(self, world: World, seed: int, retry: float, hold: float = 0.35) -> None:
+    def __init__(
+        self,
+        world: World,
+        seed: int,
+        retry: float,
+        hold: float = 0.35,
+        *,
+        extras: Extras = NO_EXTRAS,
+        teamwork: float = 0.0,
+    ) -> None:
         self.world, self._retry, self._hold = world, retry, hold
         self._team, self._random = _team(world), np.random.default_rng(seed)
         widths = [own.stop - own.start for own in world.action_slices]
         self._hostile = np.flatnonzero(np.repeat([player.adversary for player in world.game.players], widths))
         self._strengths = np.ones(world.count)
+        self.opponents: dict[int, list[tuple[slice, Opponent]]] = {}
         self._held = self._draw_held(world.count)
+        self._inputs = [Inputs(extras, world.count, width) for width in widths]
+        self._sizes = [world.feature_count + extras.size(width) for width in widths]
+        self._shared_bonus = teamwork * REACH_BONUS
         world.reset(seed)
 
     def _draw_held(self, count: int) -> Floats:
@@ -52,36 +74,59 @@ class SelfPlay:
         chance, value = self._random.random((2, count, len(self._hostile)))
         return np.where(chance < self._hold, np.clip(2.6 * value - 1.3, -1, 1), np.nan)
 
-    def _applied(self, actions: Singles) -> Singles:
+    def _applied(self, actions: Singles, inputs: Sequence[Singles]) -> Singles:
         applied = np.clip(actions, -1, 1)
         hostile = np.where(np.isnan(self._held), applied[:, self._hostile], self._held)
         applied[:, self._hostile] = self._strengths[:, None] * hostile
+        for player, opponents in self.opponents.items():
+            for rows, opponent in opponents:
+                applied[rows, self.world.action_slices[player]] = opponent(rows, inputs[player][rows])
         return applied
+
+    def stagger(self, explorers: Sequence[Explorer]) -> None:
+        """Spread the copies evenly over the steps of an episode.
+
+        Episodes that all last to the horizon stay in step. A short rollout would then hold one phase of the
+        game, and each update would undo what was learned of the others.
+        """
+        horizon = self.world.scenario.horizon
+        for step in range(horizon):
+            self.gather(explorers, 1)
+            self.world.reset(where=np.arange(self.world.count) % horizon == step)
 
     def gather(self, explorers: Sequence[Explorer], steps: int) -> list[Rollout]:
         """Play on for some steps, and return each role's rollout."""
         world = self.world
         players, count, _ = world.observations.shape
-        features = np.empty((players, steps + 1, count, world.feature_count), np.float32)
+        features = [np.empty((steps + 1, count, size), np.float32) for size in self._sizes]
         noise = self._random.standard_normal((steps, *world.actions.shape), np.float32)
         actions, clock = np.empty_like(noise), np.empty((steps, count, 1), np.int64)
-        moving, reached, fails, last = np.empty((4, players, steps, count), bool)
+        moving, reached, arrives, fails, last = np.empty((5, players, steps, count), bool)
         rewards, target, failure = np.empty((3, players, steps, count), np.float32)
         now, seen = world.outcomes, world.observations[..., : world.feature_count]
         for t in range(steps):
-            features[:, t], clock[t, :, 0] = seen, world.steps
+            clock[t, :, 0], starting = world.steps, world.steps == 0
             moving[:, t], reached[:, t] = ~now["terminated"], now["reached"]
             for player, (explore, own) in enumerate(zip(explorers, world.action_slices, strict=True)):
-                actions[t, :, own] = explore(features[player, t], noise[t, :, own])
-            world.step(self._applied(actions[t]))
+                features[player][t] = self._inputs[player].build(seen[player], starting)
+                actions[t, :, own] = explore(features[player][t], noise[t, :, own])
+            applied = self._applied(actions[t], [rows[t] for rows in features])
+            for inputs, own_view, own in zip(self._inputs, seen, world.action_slices, strict=True):
+                inputs.remember(own_view, applied[:, own])
+            world.step(applied)
             rewards[:, t], target[:, t], failure[:, t] = now["reward"], now["target"], now["failure"]
             fails[:, t], last[:, t] = now["cost"] > 0, now["terminated"] | now["truncated"]
+            arrives[:, t] = now["reached"] & ~reached[:, t]
             if (over := np.logical_and.reduce(last[:, t])).any():
                 self._restart(over)
-        features[:, steps] = seen
+        for rows, inputs, own_view in zip(features, self._inputs, seen, strict=True):
+            rows[steps] = inputs.build(own_view, world.steps == 0)
+        rewards[self._team] += self._shared_bonus * (arrives[self._team].sum(axis=0) - arrives[self._team])
         for adversary in set(range(players)) - set(self._team):
             # Its game ends with the hit. A penalty for leaving the road afterward would teach it to creep.
             rewards[adversary, reached[adversary]] = fails[adversary, reached[adversary]] = 0
+            for rows, _ in self.opponents.get(adversary, ()):
+                moving[adversary, :, rows] = False
         controls = world.game.tables.controls
         owners = np.where(clock >= controls["handover"], controls["receiver"], controls["body"])
         return [
@@ -120,10 +165,10 @@ def assess(world: World, actors: Sequence[Network], seed: int) -> tuple[dict[str
     now, seen = world.outcomes, world.observations[..., : world.feature_count]
     reached, safe = np.zeros((2, *now.shape), bool)
     playing = np.ones(world.count, bool)
+    acting = [Actor(network, world.count) for network in actors]
     while playing.any():
-        world.step(
-            np.hstack([actor.act(own) for actor, own in zip(actors, seen, strict=True)]), restart=~playing
-        )
+        actions = [actor.act(own, world.steps == 0) for actor, own in zip(acting, seen, strict=True)]
+        world.step(np.hstack(actions), restart=~playing)
         reached[:, playing], safe[:, playing] = now["reached"][:, playing], now["success"][:, playing]
         playing &= ~(now["terminated"] | now["truncated"]).all(axis=0)
 

@@ -6,8 +6,10 @@ reseeds every generator from the seed and the step, so a resumed run repeats an 
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import errno
+import itertools
 import math
 import time
 from collections.abc import Iterator
@@ -22,9 +24,17 @@ from stable_baselines3.common.utils import set_random_seed
 from evaluation.errors import RunError
 from evaluation.learning.archive import Arrays, Card, read_archive, write_archive
 from evaluation.learning.history import Board, Report, write_progress
+from evaluation.learning.imitation import ImitationLearner, ask_teacher
+from evaluation.learning.inputs import NO_EXTRAS
 from evaluation.learning.learner import Learner, Spaces
+from evaluation.learning.loading import load_policy
+from evaluation.learning.network import Network
 from evaluation.learning.policy_file import POLICY_FILE, write_policy
+from evaluation.learning.population import draw_opponents, solver_attacks
 from evaluation.learning.ppo import PPOLearner, ReachAvoidLearner
+from evaluation.learning.recipes import MAX_COPIES, ImitationRecipe, RobustRecipe
+from evaluation.learning.robust import RobustLearner
+from evaluation.learning.rollout import join
 from evaluation.learning.runs import Run
 from evaluation.learning.sac import SACLearner
 from evaluation.learning.selfplay import SelfPlay, assess
@@ -32,8 +42,14 @@ from ra_envs.simulation.world import World
 from ra_solvers import InputError
 
 CHECKPOINT_FILE = "checkpoint.npz"
-LEARNERS: dict[str, Any] = {"ppo": PPOLearner, "sac": SACLearner, "ra-ppo": ReachAvoidLearner}
-WEIGHTS, TRAINING, REPORTING = range(3)  # streams of random numbers
+LEARNERS: dict[str, Any] = {
+    "ppo": PPOLearner,
+    "sac": SACLearner,
+    "ra-ppo": ReachAvoidLearner,
+    "ppo-robust": RobustLearner,
+    "imitate": ImitationLearner,
+}
+WEIGHTS, TRAINING, REPORTING, OPPONENTS = range(4)  # streams of random numbers
 
 
 class Checkpoint(Card, frozen=True):
@@ -55,12 +71,18 @@ class Training:
         self.reports: list[Report] = []
         self.learners: dict[str, Learner] = {
             agent: LEARNERS[run.algo](
-                Spaces(len(layout.features), len(layout.actions)),
+                Spaces(
+                    len(layout.features) + run.recipe.extras.size(len(layout.actions)),
+                    len(layout.actions),
+                ),
                 run.recipe,
                 self._seed(WEIGHTS, player) % 2**32,
             )
             for player, (agent, layout) in enumerate(run.layouts.items())
         }
+        for agent, learner in self.learners.items():
+            if isinstance(learner, RobustLearner) and learner.recipe.start:
+                learner.start_from(_first_network(run, agent, learner.recipe))
         if (self.folder / CHECKPOINT_FILE).exists():
             self._restore(self.folder / CHECKPOINT_FILE)
         elif (self.folder / POLICY_FILE).exists():
@@ -74,8 +96,10 @@ class Training:
     def proceed(self) -> Iterator[Report | None]:
         """Train to the end, yielding after every update: the report if one was due, and otherwise None."""
         run, recipe = self.run, self.run.recipe
-        arena = World(run.scenario, recipe.environments, disturbance=run.disturbance)
-        proving_ground = World(run.scenario, recipe.report_episodes, disturbance=run.disturbance)
+        arena = self.make_arena()
+        proving_ground = World(
+            run.scenario, recipe.report_episodes, disturbance=run.main_disturbance, workers=1
+        )
         with (
             _alone_in(self.folder),
             _lean_torch(),
@@ -87,27 +111,81 @@ class Training:
                 yield self._report(proving_ground, board, 0.0)
             while self.steps < run.steps:
                 began = time.perf_counter()
-                yield from self._stretch(arena)
+                if isinstance(recipe, ImitationRecipe) and self.steps < recipe.lessons:
+                    self._imitate(recipe)
+                else:
+                    yield from self._stretch(arena)
                 yield self._report(
                     proving_ground, board, self.reports[-1].seconds + time.perf_counter() - began
                 )
+
+    def make_arena(self) -> list[World]:
+        """Share out the copies to train in among the run's disturbances, with a world for each."""
+        run = self.run
+        dealt = itertools.islice(itertools.cycle(run.disturbances), run.recipe.environments)
+        return [
+            World(run.scenario, n, disturbance=each, workers=1)
+            for each, n in collections.Counter(dealt).items()
+        ]
 
     def _seed(self, stream: int, number: int) -> int:
         """Derive a seed that no episode of `compare` has: its low 32 bits are past any episode's number."""
         high, low = np.random.SeedSequence([self.run.seed, stream, number]).generate_state(2).tolist()
         return high // 2 * 2**32 + 2**31 + low // 4
 
-    def _stretch(self, arena: World) -> Iterator[None]:
+    def _imitate(self, recipe: ImitationRecipe) -> None:
+        """Play one round of DAgger. In the first the planner drives, and the disturbances take turns."""
+        run, seed = self.run, self._seed(TRAINING, self.steps)
+        set_random_seed(seed % 2**32)
+        disturbance = run.disturbances[(len(self.reports) - 1) % len(run.disturbances)]
+        world = World(run.scenario, recipe.round_episodes, disturbance=disturbance, workers=1)
+        advice, steps = ask_teacher(world, self._actors(), seed, teacher_drives=not self.steps)
+        for learner, rows in zip(self.learners.values(), advice, strict=True):
+            assert isinstance(learner, ImitationLearner)
+            learner.imitate(rows)
+        self.steps += steps
+
+    def _actors(self) -> list[Network]:
+        return [learner.actor for learner in self.learners.values()]
+
+    def _bring_opponents(self, plays: list[SelfPlay], recipe: RobustRecipe) -> None:
+        """Give each adversary's place, in some copies, to a past self, scripted attackers and the solver."""
+        scenario, seed = self.run.scenario, self._seed(OPPONENTS, self.steps)
+        random, attacks = np.random.default_rng(seed), np.empty(0, np.float32)
+        for player, learner in enumerate(self.learners.values()):
+            if scenario.game.players[player].adversary and isinstance(learner, RobustLearner):
+                if recipe.solver_attacks and not attacks.size:
+                    world = World(scenario, recipe.solver_attacks, disturbance="none", workers=1)
+                    attacks = solver_attacks(world, self._actors(), seed)
+                learner.remember()
+                for play in plays:
+                    play.opponents[player] = draw_opponents(play.world, player, learner.past, attacks, random)
+
+    def _stretch(self, arena: list[World]) -> Iterator[None]:
         run, recipe = self.run, self.run.recipe
         seed = self._seed(TRAINING, self.steps)
         set_random_seed(seed % 2**32)
-        play = SelfPlay(arena, seed, recipe.retry)
+        explorers = [learner.explore for learner in self.learners.values()]
+        plays = [  # the copies of a world take consecutive seeds
+            SelfPlay(
+                world,
+                seed + k * MAX_COPIES,
+                recipe.retry,
+                extras=recipe.extras,
+                teamwork=getattr(recipe, "teamwork", 0.0),
+            )
+            for k, world in enumerate(arena)
+        ]
+        if isinstance(recipe, RobustRecipe):
+            self._bring_opponents(plays, recipe)
+            for play in plays:
+                play.stagger(explorers)
         # A stretch much shorter than this would cut most episodes off, and their ends would never be seen.
         period = max(recipe.report_every, 4 * run.scenario.horizon * recipe.environments)
         end = min(run.steps, (self.steps // period + 1) * period)
         while self.steps < end:
             length = min(recipe.rollout, math.ceil((run.steps - self.steps) / recipe.environments))
-            rollouts = play.gather([learner.explore for learner in self.learners.values()], length)
+            rollouts = map(join, zip(*(play.gather(explorers, length) for play in plays), strict=True))
             for (agent, learner), rollout in zip(self.learners.items(), rollouts, strict=True):
                 learner.update(rollout, self.steps / run.steps)
                 if not all(np.isfinite(weights).all() for weights in learner.actor.weights):
@@ -119,8 +197,7 @@ class Training:
             yield None
 
     def _report(self, proving_ground: World, board: Board, seconds: float) -> Report:
-        actors = [learner.actor for learner in self.learners.values()]
-        rates, team = assess(proving_ground, actors, self._seed(REPORTING, 0))
+        rates, team = assess(proving_ground, self._actors(), self._seed(REPORTING, 0))
         report = Report(steps=self.steps, seconds=seconds, rates=rates, team=team)
         self.reports.append(report)
         arrays: Arrays = {}
@@ -156,6 +233,23 @@ class Training:
             self.reports, self.steps = card.reports, card.reports[-1].steps
         except (LookupError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"{path} is damaged ({error}); choose another --out to start again") from None
+
+
+def _first_network(run: Run, agent: str, recipe: RobustRecipe) -> Network:
+    """Load the network with which a role begins, and refuse one of another form."""
+    network = getattr(load_policy(recipe.start, run.scenario, agent), "network", None)
+    if network is None or network.squash != "clip" or network.extras not in (NO_EXTRAS, recipe.extras):
+        raise InputError(
+            f"cannot start from {recipe.start}; expected a policy that `reach-avoid train` made by PPO, "
+            f"with history={recipe.history} if it has one"
+        )
+    widths = [len(biases) for biases in network.biases[:-1]]
+    if widths != [recipe.width] * recipe.depth:
+        raise InputError(
+            f"{recipe.start} has hidden layers of {widths}; to start from it, "
+            f"give --param width={widths[0]} --param depth={len(widths)}"
+        )
+    return network
 
 
 @contextlib.contextmanager

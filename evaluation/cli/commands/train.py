@@ -14,15 +14,24 @@ from evaluation.words import parse_settings
 
 def command(
     scenario: Annotated[str, typer.Argument(help="A scenario's name or file.", show_default=False)],
-    algo: Annotated[str, typer.Option(metavar="NAME", help="`ppo`, `sac` or `ra-ppo`.")] = "ppo",
+    algo: Annotated[
+        str, typer.Option(metavar="NAME", help="`ppo`, `ppo-robust`, `sac`, `ra-ppo` or `imitate`.")
+    ] = "ppo",
     steps: Annotated[
         int | None,
         typer.Option(
-            help="Environment steps to train for. By default 12M for ppo, 3M for sac, 8M for ra-ppo."
+            help="Environment steps to train for. By default 12M for ppo and ppo-robust, 3M for sac, "
+            "8M for ra-ppo and 50,000 for imitate, which spends any more on PPO."
         ),
     ] = None,
     seed: Annotated[int, typer.Option(help="Chooses the first weights, the starts and the noise.")] = 0,
-    disturbance: options.Disturbance = None,
+    disturbance: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Such as `none`, `mild` or `strong`. Repeat it for a mix, as ppo-robust has by default.",
+        ),
+    ] = None,
     settings: options.Set = None,
     parameters: Annotated[
         list[str] | None,

@@ -22,14 +22,14 @@ from ra_solvers import InputError
 
 FIELD = ra_envs.load_scenario("obstacle_field")
 PPO = SHIPPED / "obstacle_field" / "ppo.npz"
-EVERY = [(scenario, algo) for scenario, algos in shipped_policies().items() for algo in algos]
+EVERY = sorted(f"{file.parent.name}/{file.name}" for file in SHIPPED.glob("*/*.npz"))
 
 
 def test_what_is_shipped():
     assert shipped_policies() == {
         "defensive_driving": ("ppo",),
         "intersection": ("ppo",),
-        "obstacle_field": ("ppo", "sac", "ra-ppo"),
+        "obstacle_field": ("ppo", "sac", "ra-ppo", "ppo-robust"),
     }
     assert sum(file.stat().st_size for file in SHIPPED.rglob("*.npz")) < 5e6
 
@@ -55,9 +55,11 @@ def test_shipped_policies_still_drive_well(name, algo, reached, safe):
     assert min(own.reached for own in each.values()) > 0.3  # an adversary too
 
 
-@pytest.mark.parametrize(("scenario", "algo"), EVERY)
-def test_the_recorded_command_still_means_the_run_that_was_shipped(scenario, algo):
-    made = read_policy(SHIPPED / scenario / f"{algo}.npz")[0].provenance
+@pytest.mark.parametrize("file", EVERY)
+def test_the_recorded_command_still_means_the_run_that_was_shipped(file):
+    made = read_policy(SHIPPED / file)[0].provenance
+    scenario, algo = made.scenario, made.algo
+    assert file == f"{scenario}/{algo}{f'.{made.seed}' if made.seed else ''}.npz"
     words = shlex.split(made.command)
     assert words[:6] == ["reach-avoid", "train", scenario, "--algo", algo, "--steps"]
     assert 0 <= made.steps - int(words[6]) < made.parameters["environments"]
@@ -123,7 +125,7 @@ def test_a_policy_that_does_not_fit_is_refused_by_name(source, scenario, options
 @pytest.mark.parametrize(
     ("card", "arrays", "message"),
     [
-        ({"version": 2}, {}, "version 2 and this release reads up to 1"),
+        ({"version": 3}, {}, "version 3 and this release reads up to 2"),
         ({"format": "reach-avoid checkpoint"}, {}, "is a reach-avoid checkpoint"),
         ({"roles": {"car_0": {}}}, {}, "damaged: roles.car_0.features"),
         ({}, {"0/biases1": np.zeros(3, np.float32)}, r"0/biases1 has shape \(3,\)"),

@@ -75,8 +75,8 @@ def test_some_of_an_adversarys_controls_are_held_and_none_of_the_teams():
 
 
 def test_an_adversary_is_not_penalised_for_what_follows_its_hit():
-    world = World(ra_envs.load_scenario("defensive_driving"), 50)
-    ego, adversary = (lambda features, noise: [0, 0, 0, 0]), (lambda features, noise: [0.1, 1])
+    world = World(ra_envs.load_scenario("defensive_driving", t_react=39), 50)  # the ego leaves the road
+    ego, adversary = (lambda features, noise: [-0.5, 0, 0, 0]), (lambda features, noise: [-0.02, 1])
     rollout = SelfPlay(world, 0, 0.0, hold=0.0).gather([ego, adversary], 39)[1]
     after_hit = rollout.reached & rollout.moving
     assert (rollout.failure[after_hit] > 0).sum() > 5

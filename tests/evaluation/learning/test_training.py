@@ -32,6 +32,7 @@ start = { px = [-5, 5], py = [-5, 5] }
 
 def tiny(algo, scenario="obstacle_field", seed=0, **parameters):
     few = {"gradient_steps": 2, "memory": 300} if algo == "sac" else {}
+    few |= {"solver_attacks": 1} if algo == "ppo-robust" else {}
     return plan_run(
         scenario, algo=algo, steps=768, seed=seed, options={"horizon": 4}, parameters=TINY | few | parameters
     )
@@ -96,7 +97,7 @@ def test_exploration_draws_from_the_trained_networks_distribution(tmp_path, algo
     np.testing.assert_allclose(*quantiles, atol=0.04)
 
 
-@pytest.mark.parametrize("algo", ALGOS)
+@pytest.mark.parametrize("algo", [*ALGOS, "ppo-robust"])
 def test_an_interrupted_run_resumes_to_the_same_weights(tmp_path, algo, capsys):
     run = tiny(algo, "defensive_driving")
     whole = finish(run, tmp_path / "whole")
