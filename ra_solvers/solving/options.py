@@ -9,7 +9,7 @@ from ra_solvers.games.compiled.tables import Records, record
 REACH, SAFE, CONVERGED, OPTIMUM = range(4)  # when to stop; OPTIMUM tries every attempt for the least J_0
 SUCCESS, NO_SOLUTION, ITERATION_LIMIT, TIME_LIMIT, NUMERICAL_FAILURE = range(5)
 # When a search gives up before an attempt: if its best plan fails within a few steps, or if also the probes
-# find no way to get through those steps.
+# find no way to get through those steps. Under both it gives up on a target that is out of range.
 IF_FAILING_SOON, IF_NO_ESCAPE = 1, 2
 
 # `reached` and `safe` are bit masks, by the exact margins. `score` is `ranking.score` of the plan.

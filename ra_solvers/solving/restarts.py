@@ -23,6 +23,7 @@ from ra_solvers.ilq.unrolling import for_one_car_too
 from ra_solvers.kernels.foreign import call_clock
 from ra_solvers.kernels.jit import compiled, inlined, kernel
 from ra_solvers.solving.guesses import AIM, guess_control, take_aim
+from ra_solvers.solving.lost_starts import NEAR_MISS, SOON, fails_soon, is_out_of_range
 from ra_solvers.solving.options import (
     CONVERGED,
     IF_FAILING_SOON,
@@ -43,8 +44,6 @@ TOLERANCE = 2e-3  # a step under this share of the models' trust region (1 cm) h
 LEAST_GAIN = 0.02  # relative gain that renews an attempt's patience
 DAMPING_UP, DAMPING_DOWN = 10.0, 0.7  # factors after a step that was refused, and one that was taken
 MAX_DAMPING = 1e4
-SOON = 12  # steps
-NEAR_MISS = 0.06  # m; a search that fails by less is worth continuing
 RUNNING = -1
 
 # Of the attempt under way. `missing` is the least that was missing of its goal, `waited` iterations ago.
@@ -168,19 +167,6 @@ def _run_attempt(
 
 
 @inlined
-def _best_fails_soon(game: Tables, problem: Problem, work: Work, search: Search) -> bool:
-    if search.outcome.score == math.inf or problem.task.horizon <= SOON:
-        return False
-    restore(game, problem.task, work, search.best)
-    measure_margins(game, problem, search.attempt, work)
-    worst = -math.inf
-    for player in range(len(game.bodies)):
-        for t in range(1, SOON + 1 if problem.task.awaited >> player & 1 else 0):
-            worst = max(worst, work.weighted[player, FAILURE, t])
-    return worst > NEAR_MISS
-
-
-@inlined
 def _has_no_escape(game: Tables, problem: Problem, work: Work, memory: Memory, search: Search) -> bool:
     """Tell whether a lone player can neither stay safe nor reach its target within the next few steps.
 
@@ -205,6 +191,22 @@ def _has_no_escape(game: Tables, problem: Problem, work: Work, memory: Memory, s
 
 
 @inlined
+def _is_lost(game: Tables, problem: Problem, work: Work, memory: Memory, search: Search, rule: int) -> bool:
+    """Tell from the best trajectory so far whether to give up."""
+    if search.outcome.score == math.inf:
+        return False
+    restore(game, problem.task, work, search.best)
+    measure_margins(game, problem, search.attempt, work)
+    failing = False
+    for player in range(len(game.bodies)):
+        if problem.task.awaited >> player & 1:
+            if is_out_of_range(game, problem, work, player):
+                return True
+            failing |= fails_soon(problem, work, player)
+    return failing and (rule == IF_FAILING_SOON or _has_no_escape(game, problem, work, memory, search))
+
+
+@inlined
 def _search(
     game: Tables, problem: Problem, options: Options, work: Work, memory: Memory, outcome: Any
 ) -> None:
@@ -216,9 +218,7 @@ def _search(
     outcome.iterations = outcome.converged = outcome.attempt = 0
     outcome.temperature, outcome.damping = attempts[0].temperature, attempts[0].damping
     for index in range(len(attempts)):
-        give_up = attempts[index].give_up
-        doubtful = give_up and _best_fails_soon(game, problem, work, search)
-        if doubtful and (give_up == IF_FAILING_SOON or _has_no_escape(game, problem, work, memory, search)):
+        if attempts[index].give_up and _is_lost(game, problem, work, memory, search, attempts[index].give_up):
             progress.ended = NO_SOLUTION
             break
         if _run_attempt(game, problem, work, memory, search, index):

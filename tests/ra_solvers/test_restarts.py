@@ -45,6 +45,14 @@ def test_giving_up_early_saves_iterations_and_loses_no_start(method):
     assert saved > 1000
 
 
+@pytest.mark.parametrize(("spare", "solvable"), [(0.3, True), (-0.3, False)])
+def test_a_target_just_out_of_range_ends_the_search_and_one_just_within_does_not(spare, solvable):
+    travel = sum(0.1 * (4.0 + 0.6 * t) for t in range(20))
+    plan = solve(games.one_car(), [-travel - 2.0 + spare, 25.0, 0.0, 0.0, 4.0], 20)
+    assert (plan.status == Status.SUCCESS) == solvable
+    assert solvable or (plan.status == Status.NO_SOLUTION and plan.iterations <= 40)
+
+
 def test_a_car_that_can_reach_just_before_a_certain_crash_is_not_given_up():
     plan = solve(games.one_car(), [-2.5, 17.0, games.NORTH, 0.0, 20.0], 30, stop="reach")
     assert plan.status == Status.SUCCESS
