@@ -28,7 +28,7 @@ ALIASES = {
     "ra_solvers.settings": "ra_solvers.solving.settings",
     "ra_solvers.shapes": "ra_solvers.games.shapes",
     "ra_solvers.solver": "ra_solvers.solving.solver",
-    "ra_solvers.strays": "ra_solvers.policies.prediction",
+    "ra_solvers.strays": "ra_solvers.policies.belief.others",
     "ra_solvers.strays:Strays": "ra_solvers.aliases:Discarded",
     "ra_envs.kernels": "ra_envs.simulation",
     "ra_envs.kernels.starts": "ra_envs.scenarios.sampler",

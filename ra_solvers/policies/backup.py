@@ -1,11 +1,13 @@
 """The safety filter during one episode: a plan that stays safe, and the test of an action against it.
 
 The plan is TC's for the agent with its target removed, so it minimises J_t = max(g_t, J_{t+1}). It is
-sought in a game whose failure sets are enlarged, so that rounding and mild noise do not break it.
+sought in a game whose failure sets are enlarged, so that rounding does not break it. Once the belief has
+seen a disturbance, the plan is also refined, and must keep its margins at the chosen risk.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,7 +17,8 @@ from ra_solvers.games.compiled.tables import Records
 from ra_solvers.games.game import Game
 from ra_solvers.games.situation import Situation
 from ra_solvers.ilq.problem import Strategy
-from ra_solvers.policies.prediction import infer_control
+from ra_solvers.policies.belief import Belief
+from ra_solvers.policies.refinement import Preferences, refine
 from ra_solvers.policies.tightening import ROUNDING, limit_lookahead
 from ra_solvers.solving import engine, presets
 from ra_solvers.solving.engine import Task
@@ -24,6 +27,8 @@ from ra_solvers.solving.presets import Given
 from ra_solvers.solving.settings import check_settings, is_contested, make_options
 
 MIN_LOOKAHEAD = 3  # steps; less is of no use, since controls take that long to tell
+REFINEMENTS = 8  # iterations
+AS_SAFE = 0.25  # deviations by which an action may be nearer to failure than the safest, if both are too near
 
 _SAFE = check_settings("tc", "robust", "safe")
 _CONVERGED = check_settings("tc", "robust", "converged")
@@ -41,7 +46,10 @@ class Backup:
         lookahead: Steps for which others, who are only predicted, are kept clear of.
     """
 
-    def __init__(self, game: Game, tightened: Game, player: int, lookahead: int) -> None:
+    def __init__(
+        self, belief: Belief, tightened: Game, player: int, lookahead: int, wishes: Preferences
+    ) -> None:
+        game, self.belief, self.wishes = belief.game, belief, wishes
         self.exact, self.tightened = self._games = game, tightened
         self.player, self.lookahead = player, lookahead
         self.intervened = False  # at the last step
@@ -51,12 +59,8 @@ class Backup:
         self._controls = game.action_controls(game.agents[player])
         self._inherited = game.mask(h.body for h in game.handovers if h.to == game.agents[player])
         self._opponents = 0 if game.adversaries & self._me else game.adversaries
-        # Bodies without a speed, such as pedestrians, go on as they are by repeating their last control.
-        self._repeated = np.array(
-            [body != player and not game.players[body].model.speed for body in game.tables.controls["body"]]
-        )
-        self._coasting = np.zeros(game.control_size)
-        self._last: Situation | None = None
+        self.observed: Situation | None = None
+        self._last: Situation | None = None  # in which the last action takes effect
         self._strategy: Strategy | None = None  # from the step of `_last` on
 
     @property
@@ -69,14 +73,22 @@ class Backup:
 
     def continues(self, now: Situation) -> bool:
         """Tell whether a situation can belong to the episode seen so far."""
-        return self._last is None or now.follows(self._last)
+        return self.observed is None or now.follows(self.observed)
 
-    def filter(self, now: Situation, action: Floats) -> Floats:
+    def filter(self, observed: Situation, action: Floats) -> Floats:
         """Return the action itself if a safe plan follows it, and otherwise the safe plan's action."""
-        game, given, first = self.exact, self._remainder(now), self._strategy is None
-        self.interventions -= self.intervened and self._last is not None and now.step == self._last.step
-        self._last, self._strategy, self.intervened, self.iterations = now, None, False, 0
-        mine = game.owners(now.step)[self._controls] == self.player
+        game, now = self.exact, self.belief.update(observed)
+        given, first = self._remainder(now), self._strategy is None
+        is_repeated = self.observed is not None and observed.step == self.observed.step
+        self.interventions -= self.intervened and is_repeated
+        self.observed, self._last, self._strategy, self.intervened, self.iterations = (
+            observed,
+            now,
+            None,
+            False,
+            0,
+        )
+        mine = game.owners(observed.step)[self._controls] == self.player
         if not now.steps_left or game.agents[self.player] in now.stopped or not mine.any():
             return action
         chosen, scale = self._controls[mine], game.control_scale[self._controls]
@@ -84,13 +96,15 @@ class Backup:
         control[chosen] = (action * scale)[mine]
         control = np.clip(control, -game.control_bound, game.control_bound)
         self._look_ahead(now, self.lookahead)
-        self._strategy = self._continuation(now, control, given)
-        if self._strategy is not None:
-            return action
-        plan = self._safest(now, given, first)
-        self._strategy, self.intervened = engine.remainder(plan, now.step), True
-        self.interventions += 1
-        return np.where(mine, plan.controls[0, self._controls] / scale, action)
+        self._strategy, sigmas = self._continuation(now, control, given)
+        if sigmas < self.wishes.sigmas:
+            plan, most = self._refine(now, self._safest(now, given, first))
+            if self._strategy is None or sigmas < most - AS_SAFE:
+                self._strategy, self.intervened = engine.remainder(plan, now.step), True
+                self.interventions += 1
+                action = np.where(mine, plan.controls[0, self._controls] / scale, action)
+        self.belief.record(self._strategy.controls[0])
+        return action
 
     def _remainder(self, now: Situation) -> Strategy:
         """Give what is left of the plan, to the horizon, with the others going on as they are."""
@@ -98,38 +112,50 @@ class Backup:
         given = engine.allocate(game, horizon, 0).strategies
         if last is not None and self._strategy is not None:
             for room, old in zip(given, self._strategy, strict=True):
-                rest = old[now.step - last.step :][:horizon]
+                rest = old[max(now.step - last.step, 0) :][:horizon]
                 room[: len(rest)] = rest
-        if last is not None and now.step == last.step + 1 and self._repeated.any():
-            seen = infer_control(game, last.state, np.zeros(game.control_size), now.state)
-            self._coasting = np.where(self._repeated, seen * game.control_scale, 0.0)
         if len(game.players) > 1:
             owners = game.owners((now.step + np.arange(horizon))[:, None])  # type: ignore[arg-type]
             predicted = self._task(now).fixed >> owners & 1 == 1
-            np.copyto(given.controls, self._coasting, where=predicted)
+            np.copyto(given.controls, self.belief.coasting, where=predicted)
             given.gains[predicted] = 0.0
             for body, entries in enumerate(game.state_slices):
                 if self._predicted(now) >> body & 1:  # so that a surprise cannot pull the plan off the road
                     given.gains[..., entries] = 0.0
         return given
 
-    def _continuation(self, now: Situation, control: Floats, given: Strategy) -> Strategy | None:
-        """Search for a safe plan that begins with a joint control."""
-        state = self.exact.rollout(now.state, control[None], stopped=now.stopped)[1]
+    def _continuation(
+        self, now: Situation, control: Floats, given: Strategy
+    ) -> tuple[Strategy | None, float]:
+        """Search for a safe plan that begins with a joint control; give the deviations that it keeps too."""
+        state = self.belief.advance(now, control)
         if not np.isfinite(state).all():
-            return None
+            return None, -math.inf
         then = now._replace(state=state, step=now.step + 1, steps_left=len(given.controls) - 1)
         margins = self.tightened.margins(state[None], step=then.step, stopped=now.stopped)
         if margins.failure[self.player, 0] > 0.0:
-            return None
-        rest = Strategy(*(rows[1:] for rows in given))
+            return None, -math.inf
+        rest, sigmas = Strategy(*(rows[1:] for rows in given)), math.inf
         if then.steps_left:
             plan = self._solve(self.tightened, then, rest)
             if not plan.safe[self.player]:
-                return None
+                return None, -math.inf
+            plan, sigmas = self._refine(then, plan)
             rest = Strategy(plan.states[:-1], plan.controls, plan.gains)
         first = now.state, control, np.zeros_like(given.gains[0])
-        return Strategy(*(np.concatenate([row[None], rows]) for row, rows in zip(first, rest, strict=True)))
+        whole = (np.concatenate([row[None], rows]) for row, rows in zip(first, rest, strict=True))
+        return Strategy(*whole), sigmas
+
+    def _refine(self, now: Situation, plan: Plan) -> tuple[Plan, float]:
+        """Lower the risk of a plan, if there is a disturbance, and give the deviations that it keeps."""
+        if not self.belief.disturbed or self._is_contested(now):
+            return plan, math.inf
+        task, given = self._task(now)._replace(horizon=plan.horizon), engine.remainder(plan, now.step)
+        refined = refine(self.exact, self.belief, now, task, given, self.wishes, REFINEMENTS, task.fixed)
+        if refined is None:
+            return plan, -math.inf
+        self.iterations += refined.plan.iterations
+        return refined.plan, refined.sigmas
 
     def _look_ahead(self, now: Situation, steps: int) -> bool:
         """Look so many steps ahead for the bodies that are only predicted; tell whether there are any."""

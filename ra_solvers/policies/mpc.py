@@ -9,22 +9,27 @@ from numpy.typing import ArrayLike, NDArray
 
 from ra_solvers import checks
 from ra_solvers.checks import MAX_HORIZON
+from ra_solvers.disturbances import DisturbanceLike
 from ra_solvers.games.situation import read_batch
 from ra_solvers.policies.adversarial import LocalContest, choose_contest
+from ra_solvers.policies.belief import NOMINAL, Belief
 from ra_solvers.policies.protocol import find_role
+from ra_solvers.policies.refinement import RISK, make_preferences
 from ra_solvers.policies.replanning import Replanner
+from ra_solvers.policies.tube import Tube
 from ra_solvers.solving.plan import Plan
 from ra_solvers.solving.settings import check_settings
 
 BUDGET = 600  # iterations in one decision
-CLEARANCE = {"robust": 0.4, "paper": 0.0}  # m
+CLEARANCE = {"robust": 0.4, "paper": 0.0}  # m, in plans that are not refined
 
 
 class MPCPolicy:
     """Plans for everyone to the end of the episode, and applies its own agent's first control.
 
-    It keeps its last plan unless it finds a better one, plans to stay safe when the target is out of
-    reach, and predicts that others who leave the plan will go on as they are.
+    From its observations and its own actions it estimates the state, the delay, drift, the model's error
+    and the noise. It plans from where the bodies will be when its action lands, with margins that follow
+    from the noise. docs/mpc.md explains how.
 
     Args:
         env: An environment, or its `Game`.
@@ -33,9 +38,14 @@ class MPCPolicy:
         replan_every: Steps between solves, or None to solve once. In between it follows the plan's gains.
         max_iterations: In one decision; by default 600.
         time_limit: Seconds for one decision. Results then depend on the machine.
-        clearance: Metres to keep from failure where possible; by default 0.4, or 0 with the preset "paper".
+        clearance: Metres to keep from failure where possible, besides the margin for the noise. A plan that
+            has no such margin keeps 0.4 by default, or 0 with the preset "paper".
         search: Against an adversary, "global" to weigh whole manoeuvres of both sides, or "local" to follow
             one local solution. By default global, except with the preset "paper" or `replan_every=None`.
+        model: A disturbance or its text, such as "delay:steps=2+mild", to be told the world instead of
+            estimating it. "nominal" believes the game as it is, and follows the solver's plans unrefined.
+        risk: The chance of breaking a margin at a step that plans aim to stay under; by default 0.001.
+            With the preset "paper" or `stop="converged"`, plans are refined only if it is given.
     """
 
     def __init__(
@@ -51,6 +61,8 @@ class MPCPolicy:
         time_limit: float | None = None,
         clearance: float | None = None,
         search: str | None = None,
+        model: DisturbanceLike | None = None,
+        risk: float | None = None,
     ) -> None:
         self.game, self.agent = find_role(env, agent)
         budget = BUDGET if max_iterations is None else max_iterations
@@ -60,11 +72,18 @@ class MPCPolicy:
             replan_every = checks.whole_number("replan_every", replan_every, 1, MAX_HORIZON)
         self._replan_every = replan_every
         self._contest = choose_contest(search, self._settings, self.game, replan_every)
+        self._model, self._wishes = model, None
+        if risk is not None or not (model == NOMINAL or preset == "paper" or stop == "converged"):
+            kept = 0.0 if clearance is None else self._settings.clearance
+            self._wishes = make_preferences(
+                RISK if risk is None else risk, kept, self._settings.stop == "safe"
+            )
+        Belief(self.game, self.agent, model)  # so that a mistake in the model is refused now
         self._controls = self.game.action_controls(self.agent)
         self._episodes: list[Replanner] = []  # one for each row of a batch
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_contest": LocalContest} | state)
+        vars(self).update({"_contest": LocalContest, "_model": NOMINAL, "_wishes": None} | state)
         for row, old in enumerate(self._episodes):
             if not isinstance(old, Replanner):  # as 6182b26 kept it
                 new = self._episodes[row] = self._new_episode()
@@ -106,6 +125,7 @@ class MPCPolicy:
         return actions if np.ndim(observation) == 2 else actions[0], None
 
     def _new_episode(self) -> Replanner:
-        episode = Replanner(self.game, self.game.index(self.agent), self._settings, self._replan_every)
-        episode.contest = self._contest()
-        return episode
+        belief = Belief(self.game, self.agent, self._model, shared_plan=True)
+        tube = None if self._wishes is None else Tube(self._wishes)
+        player = self.game.index(self.agent)
+        return Replanner(belief, player, self._settings, self._replan_every, self._contest(), tube)

@@ -12,10 +12,11 @@ import time
 import numpy as np
 
 from ra_solvers.checks import MAX_HORIZON, Floats
-from ra_solvers.games.game import Game
 from ra_solvers.games.situation import Situation
+from ra_solvers.ilq.problem import Strategy
 from ra_solvers.policies.adversarial import GlobalContest, LocalContest
-from ra_solvers.policies.prediction import DeviationDetector
+from ra_solvers.policies.belief import Belief
+from ra_solvers.policies.tube import Tube
 from ra_solvers.solving import engine
 from ra_solvers.solving.engine import Task
 from ra_solvers.solving.options import SAFE, Options
@@ -33,43 +34,57 @@ def _bits(flags: tuple[bool, ...]) -> int:
 
 
 class Replanner:
-    """The memory of an `MPCPolicy` during one episode."""
+    """The memory of an `MPCPolicy` during one episode.
 
-    def __init__(self, game: Game, player: int, settings: Settings, replan_every: int | None) -> None:
-        self.game = game
-        self.player = player
-        self.settings = settings
-        self.replan_every = replan_every
+    Args:
+        contest: Plans while there is an adversary.
+        tube: Refines the solver's plans; without one they are followed as they are.
+    """
+
+    def __init__(
+        self,
+        belief: Belief,
+        player: int,
+        settings: Settings,
+        replan_every: int | None,
+        contest: LocalContest | GlobalContest,
+        tube: Tube | None,
+    ) -> None:
+        game = self.game = belief.game
+        self.belief, self.player, self.settings, self.replan_every = belief, player, settings, replan_every
+        self.contest, self.tube = contest, tube
         self.plan: Plan | None = None
         self.iterations = 0  # of the last decision
         self.side = game.adversaries if game.adversaries >> player & 1 else game.everyone & ~game.adversaries
-        self._deviations = DeviationDetector(game, self.side & ~(1 << player))
-        self.last: tuple[Situation, Floats] | None = None  # with the joint control planned for it
-        self.contest: LocalContest | GlobalContest = LocalContest()
+        self.last: tuple[Situation, Floats] | None = None  # as observed, and the joint control planned then
         self._began = 0.0
         self._pause = self._next_search = 0
+
+    @property
+    def coasting(self) -> int:
+        """The bit mask of the players who are predicted to go on as they are."""
+        return self.belief.deviating | self.contest.coasting
 
     def continues(self, now: Situation) -> bool:
         """Tell whether a situation can belong to the episode seen so far."""
         return self.last is None or now.follows(self.last[0])
 
-    def control(self, now: Situation) -> Floats:
-        """Decide, and return the joint control that the plan gives for this step."""
+    def control(self, observed: Situation) -> Floats:
+        """Decide, and return the joint control that the plan gives for the step at which it will land."""
         game, self.iterations, self._began = self.game, 0, time.perf_counter()
-        if self.last is not None:
-            last, planned = self.last
-            if now.step == last.step:
-                return planned
-            if self._deviations.watched and self.replan_every and now.step == last.step + 1:
-                self._deviations.observe(last.step, last.state, planned, now.state)
-        control = np.zeros(game.control_size)
+        if self.last is not None and observed.step == self.last[0].step:
+            return self.last[1]
+        now, control = self.belief.update(observed), np.zeros(game.control_size)
+        if self.plan is not None and now.step < self.plan.step:  # the delay is shorter than it seemed
+            self.plan = dataclasses.replace(self.plan, step=now.step, converged=False)
         if now.steps_left and game.agents[self.player] not in now.stopped and self._has_a_say(now.step):
             if self._is_due(now.step):
                 self._replan(now)
             if self.plan is not None and now.step < self.plan.step + self.plan.horizon:
                 control = self.plan.control(now.step - self.plan.step, now.state)
                 control = np.minimum(np.maximum(control, -game.control_bound), game.control_bound)
-        self.last = now, control
+        self.belief.record(control)
+        self.last = observed, control
         return control
 
     def _has_a_say(self, step: int) -> bool:
@@ -81,13 +96,10 @@ class Replanner:
         return self.replan_every is not None and step - self.plan.step >= self.replan_every
 
     def _replan(self, now: Situation) -> None:
-        game, settings = self.game, self.settings
+        game = self.game
         stopped, reached = game.mask(now.stopped), game.mask(now.reached)
-        ends_at_target = settings.stop == "reach" or (
-            settings.stop == "converged" and settings.method == "pp"
-        )
-        # Under a rule that ends at the target, those who have reached simply finish their last plan.
-        fixed = stopped | self._deviations.mask | (reached if ends_at_target else 0)
+        # Under the rule that ends at the target, those who have reached simply finish their last plan.
+        fixed = stopped | self.belief.deviating | (reached if self.settings.stop == "reach" else 0)
         if fixed >> self.player & 1:
             return
         moving = game.everyone & ~fixed
@@ -100,13 +112,19 @@ class Replanner:
 
     def plan_together(self, now: Situation, task: Task) -> Plan:
         """Plan, from the last plan on, when no adversary chooses a control."""
-        return self.reach_or_stay_safe(now, task, self.plan)
+        if self.tube is None:
+            return self.reach_or_stay_safe(now, task, self.plan)
+        return self.tube.replan(self, now, task._replace(fixed=self.game.everyone & ~task.awaited))
 
-    def reach_or_stay_safe(self, now: Situation, task: Task, last: Plan | None) -> Plan:
+    def reach_or_stay_safe(
+        self, now: Situation, task: Task, last: Plan | None, clearance: float | None = None
+    ) -> Plan:
         """Plan for the awaited players; give up the target of those who cannot reach it safely."""
         task = task._replace(fixed=self.game.everyone & ~task.awaited)
         stop = "reach" if task.awaited & self.game.adversaries else self.settings.stop
         options, search = self.options(task, last, stop), now.step >= self._next_search
+        if clearance is not None:
+            options = options._replace(clearance=clearance)
         if not search:
             options = options._replace(attempts=options.attempts[:2])
         best, score = self.solve(now, task, last, options)
@@ -143,10 +161,22 @@ class Replanner:
             max_iterations=math.ceil(share * (self.settings.max_iterations - self.iterations)),
             time_limit=share * (options.time_limit - (time.perf_counter() - self._began)),
         )
-        given = None if start is None else engine.remainder(start, now.step)
-        coasting = self._deviations.mask | self.contest.coasting
-        if given is not None and coasting:
-            given = self._deviations.predict(given, now.step, coasting)
+        given = None if start is None else self.strategy(start, now)
         plan, score = engine.solve_one(self.game, now.state, task, options, given)
         self.iterations += plan.iterations
         return plan, score
+
+    def iterations_left(self) -> int:
+        """Give what is left of this decision's budget, which is nothing once its time is up."""
+        is_late = time.perf_counter() - self._began > (self.settings.time_limit or math.inf)
+        return 0 if is_late else max(0, self.settings.max_iterations - self.iterations)
+
+    def strategy(self, plan: Plan, now: Situation) -> Strategy:
+        """Give what is left of a plan, with the players who do not share it going on as they are."""
+        given = engine.remainder(plan, max(now.step, plan.step))
+        if not (coasting := self.coasting):
+            return given
+        steps = now.step + np.arange(len(given.controls))[:, None]
+        theirs = coasting >> self.game.owners(steps) & 1 == 1  # type: ignore[arg-type]
+        controls = np.where(theirs, self.belief.coasting, given.controls)
+        return Strategy(given.states, controls, np.where(theirs[:, :, None], 0.0, given.gains))

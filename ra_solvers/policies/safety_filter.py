@@ -9,9 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from ra_solvers import checks
 from ra_solvers.checks import MAX_HORIZON
+from ra_solvers.disturbances import DisturbanceLike
 from ra_solvers.games.situation import read_batch
 from ra_solvers.policies.backup import Backup
+from ra_solvers.policies.belief import NOMINAL, Belief
 from ra_solvers.policies.protocol import Adapter, find_role
+from ra_solvers.policies.refinement import RISK, make_preferences
 from ra_solvers.policies.tightening import tighten
 from ra_solvers.solving.plan import Plan
 from ra_solvers.solving.settings import MAX_CLEARANCE
@@ -31,8 +34,9 @@ class SafetyFilter:
         policy: An object with Stable-Baselines3's `predict`, or a function of one observation.
         env: An environment, or its `Game`.
         agent: Whose actions these are; needed if the environment has several.
-        clearance: Metres that a safe plan keeps from failure, as room for disturbances.
+        clearance: Metres that a safe plan keeps from failure, besides the margin for the noise.
         lookahead: Seconds for which that prediction of the other agents is believed.
+        model, risk: As in `MPCPolicy`.
     """
 
     def __init__(
@@ -43,10 +47,15 @@ class SafetyFilter:
         *,
         clearance: float = CLEARANCE,
         lookahead: float = LOOKAHEAD,
+        model: DisturbanceLike | None = None,
+        risk: float = RISK,
     ) -> None:
         self.game, self.agent = find_role(env, agent)
         self.policy = policy
-        self._tightened = tighten(self.game, checks.real_number("clearance", clearance, 0.0, MAX_CLEARANCE))
+        clearance = checks.real_number("clearance", clearance, 0.0, MAX_CLEARANCE)
+        self._tightened = tighten(self.game, clearance)
+        self._model, self._wishes = model, make_preferences(risk, clearance, stay_safe=True)
+        Belief(self.game, self.agent, model)  # so that a mistake in the model is refused now
         steps = checks.positive_number("lookahead", lookahead) / self.game.dt
         self._lookahead = max(1, round(min(steps, MAX_HORIZON)))
         self._size = len(self.game.action_controls(self.agent))
@@ -58,10 +67,11 @@ class SafetyFilter:
         if "policy" in state:  # as 6182b26 kept it
             self.policy = vars(self).pop("policy")
             self._tightened = tighten(self.game, vars(self).pop("_padded").clearance)
+            self._model, self._wishes = NOMINAL, make_preferences(RISK, 0.0, stay_safe=True)
             kept = ("_last", "_strategy", "intervened", "interventions")
             self._episodes = [self._new_episode() for _ in self._episodes]
             for new, old in zip(self._episodes, state["_episodes"], strict=True):
-                vars(new).update({name: getattr(old, name) for name in kept})
+                vars(new).update({name: getattr(old, name) for name in kept}, observed=old._last)
 
     @property
     def policy(self) -> Any:
@@ -134,4 +144,5 @@ class SafetyFilter:
         return actions if batched else actions[0], state
 
     def _new_episode(self) -> Backup:
-        return Backup(self.game, self._tightened, self.game.index(self.agent), self._lookahead)
+        belief, player = Belief(self.game, self.agent, self._model), self.game.index(self.agent)
+        return Backup(belief, self._tightened, player, self._lookahead, self._wishes)

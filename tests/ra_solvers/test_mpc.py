@@ -6,7 +6,6 @@ import pytest
 
 import ra_envs
 from ra_solvers import InputError, MPCPolicy, Status, solve
-from ra_solvers.policies.prediction import infer_control
 from tests.ra_solvers import games
 
 
@@ -184,13 +183,6 @@ def test_clearance_widens_a_plan():
         x, y = solve(game, start, horizon, clearance=clearance).states[:, :2].T
         assert np.hypot(x - 0.5, y - 12.0).min() >= 2.0 + 1.0 + clearance
         assert np.hypot(x, y - 25.0).min() <= 2.0 - clearance
-
-
-def test_a_control_is_inferred_from_the_step_it_caused():
-    make, start, _ = games.CASES["crossing"]
-    game, control = make(), np.array([0.3, -0.5, 0.9, 0.1, -0.7, 0.4])
-    before, after = game.rollout(start, [control * game.control_scale])
-    np.testing.assert_allclose(infer_control(game, before, np.zeros(6), after), control, atol=1e-6)
 
 
 @pytest.mark.parametrize(
