@@ -22,6 +22,7 @@ from ra_solvers.solving.engine import Task
 from ra_solvers.solving.options import SAFE, Options
 from ra_solvers.solving.plan import Plan
 from ra_solvers.solving.presets import ESCAPES, Given
+from ra_solvers.solving.routes.attempts import solve_one
 from ra_solvers.solving.settings import Settings, awaited_players, make_options
 
 GOAL_SHARE = 0.75  # of a decision's budget; the rest is kept for finding a safe plan
@@ -162,7 +163,7 @@ class Replanner:
             time_limit=share * (options.time_limit - (time.perf_counter() - self._began)),
         )
         given = None if start is None else self.strategy(start, now)
-        plan, score = engine.solve_one(self.game, now.state, task, options, given)
+        plan, score = solve_one(self.game, now.state, task, options, given)
         self.iterations += plan.iterations
         return plan, score
 
