@@ -36,11 +36,15 @@ nav:
       - scenarios/obstacle_field.md
       - scenarios/defensive_driving.md
       - scenarios/intersection.md
+      - scenarios/merge.md
+      - scenarios/roundabout.md
+      - scenarios/crossing.md
       - scenario-files.md
       - commonroad.md
       - games.md
   - Policies:
       - solvers.md
+      - routes.md
       - safety-filter.md
       - learning.md
       - rl-libraries.md

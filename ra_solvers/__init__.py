@@ -9,6 +9,7 @@ from ra_solvers.games.players import Handover, Player, Rectangle
 from ra_solvers.games.regions import (
     AllOf,
     AnyOf,
+    Arrival,
     Beyond,
     Collision,
     Cornering,
@@ -32,6 +33,7 @@ from ra_solvers.solving.solver import find_bracket, solve, solve_batch
 __all__ = [
     "AllOf",
     "AnyOf",
+    "Arrival",
     "Beyond",
     "Bicycle",
     "Box",

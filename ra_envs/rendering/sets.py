@@ -63,8 +63,7 @@ def headings(target: Region, shape: Shape) -> Iterator[float]:
     elif isinstance(target, Named | During):
         yield from headings(target.region, shape)
     elif isinstance(target, AllOf) and getattr(place_of(target), "shape", None) in (shape, shape.simplest()):
-        asked = (part for part in target.regions if isinstance(part, Heading))
-        yield from (part.low + (part.high - part.low) % (2 * np.pi) / 2 for part in asked)
+        yield from (part.middle for part in target.regions if isinstance(part, Heading))
 
 
 def shapeless(region: Region, player: Player, step: int) -> Region | None:

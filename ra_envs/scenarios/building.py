@@ -16,6 +16,7 @@ from ra_envs.scenarios.starts import StartRule, make_starts
 from ra_solvers import (
     AllOf,
     AnyOf,
+    Arrival,
     Beyond,
     Bicycle,
     Box,
@@ -137,7 +138,7 @@ class _Agent:
         if table.v:
             parts.append(~Beyond(self.name, "v", *(end if math.isfinite(end) else None for end in table.v)))
         goal = parts[0] if len(parts) == 1 else AllOf(*parts)
-        return During(goal, *table.steps) if table.steps else goal
+        return Arrival(goal, *table.steps or ()) if table.steps or table.v else goal
 
     def _model(self, table: AgentTable) -> Model:
         usual = Bicycle() if table.model == "car" else Pedestrian()

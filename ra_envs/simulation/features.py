@@ -15,6 +15,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ra_envs.simulation.arrays import Work
+from ra_envs.simulation.goal_features import (
+    ARRIVAL,
+    LENGTH,
+    NEARBY,
+    ROUTE,
+    SPEED,
+    TIME,
+    Goals,
+    describe_goal,
+    has_goal_features,
+)
 from ra_solvers import Game
 from ra_solvers.checks import Floats
 from ra_solvers.compiled import (
@@ -40,7 +51,7 @@ from ra_solvers.compiled import (
 )
 
 BOUND = 10.0  # no feature is larger
-LENGTH, NEARBY, SPEED, STEERING, TIME = 20.0, 4.0, 10.0, 0.5, 5.0  # scales: m, m, m/s, rad, s
+STEERING = 0.5  # rad; the scale of a steering angle
 HAZARDS = 3  # how many obstacles and road edges an agent sees, nearest first
 
 OWN = ("cos", "sin", "speed", "steering", "reached", "time_left", "time_to_handover")
@@ -62,6 +73,7 @@ def feature_names(game: Game, agent: str) -> tuple[str, ...]:
     """Name the features in order."""
     groups = [("target", GOAL), *((f"hazard_{k}", HAZARD) for k in range(HAZARDS))]
     groups += [(other, OTHER) for other in game.agents if other != agent]
+    groups += [("arrival", ARRIVAL), ("route", ROUTE)] if has_goal_features(game) else []
     return (*OWN, *(f"{group}.{name}" for group, names in groups for name in names))
 
 
@@ -247,7 +259,9 @@ def _hazards(game: Tables, hazards: Records, at: Columns, player: int, count: in
 
 
 @inlined
-def describe(game: Tables, hazards: Records, at: Columns, player: int, count: int, work: Work) -> None:
+def describe(
+    game: Tables, hazards: Records, goals: Goals, at: Columns, player: int, count: int, work: Work
+) -> None:
     """Fill the table with a player's features, not yet bounded, after `describe_bodies`."""
     table, own, row = work.table, work.bodies[player], OTHER_ROW
     for k in range(TIME_LEFT):
@@ -265,3 +279,5 @@ def describe(game: Tables, hazards: Records, at: Columns, player: int, count: in
             _turn(table, row, count)
             _turn(table, row + 2, count)
             row += len(OTHER)
+    if len(goals.goals):
+        describe_goal(game, goals, at, player, count, table[row:])

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ra_envs.simulation.arrays import Work, Worlds
 from ra_envs.simulation.disturbing import add_noise
 from ra_envs.simulation.features import BOUND, describe, describe_bodies
+from ra_envs.simulation.goal_features import Goals
 from ra_solvers.checks import MAX_MAGNITUDE, Floats
 from ra_solvers.compiled import (
     BICYCLE,
@@ -105,7 +106,14 @@ def _transpose(
 
 @compiled
 def observe(
-    game: Tables, hazards: Records, at: Columns, worlds: Worlds, first: int, count: int, work: Work
+    game: Tables,
+    hazards: Records,
+    goals: Goals,
+    at: Columns,
+    worlds: Worlds,
+    first: int,
+    count: int,
+    work: Work,
 ) -> None:
     """Fill the observations of the worlds from `first`, measured in `at`: features, then the situation."""
     players, size = len(game.bodies), len(work.table)
@@ -113,7 +121,7 @@ def observe(
     _write_situation(at, worlds.episodes[first:], players, count, work.table[features:])
     describe_bodies(game, at, count, work.table[features:], work)
     for player in range(players):
-        describe(game, hazards, at, player, count, work)
+        describe(game, hazards, goals, at, player, count, work)
         # The situation first: if it is shorter than a tile, its tile also writes features, unbounded.
         _transpose(work.table, features, size, MAX_MAGNITUDE, count, worlds.observations[player][first:])
         _transpose(work.table, 0, features, BOUND, count, worlds.observations[player][first:])

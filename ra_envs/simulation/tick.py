@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ra_envs.scenarios.sampler import Starts, draw_start
 from ra_envs.simulation.arrays import ADVANCE, BLOCK, DRAW, HOLD, NOT_YET, Rules, Work, Worlds, columns_of
 from ra_envs.simulation.disturbing import has_effect
+from ra_envs.simulation.goal_features import Goals
 from ra_envs.simulation.judging import find_catchers, judge
 from ra_envs.simulation.moving import move
 from ra_envs.simulation.observations import observe, orient_all, sense
@@ -72,6 +73,7 @@ def tick(
     rules: Rules,
     starts: Starts,
     hazards: Records,
+    goals: Goals,
     worlds: Worlds,
     work: Work,
     begin: int,
@@ -94,7 +96,7 @@ def tick(
         if has_effect(rules.effects, SENSOR_NOISE):
             sense(game, rules.effects, episodes, at, work)
             at = work.columns
-        observe(game, hazards, at, worlds, first, count, work)
+        observe(game, hazards, goals, at, worlds, first, count, work)
         for c in range(count):
             worlds.stopped[first + c] |= work.catchers[c]  # which observations show from the next step
             episodes[c].order = ADVANCE

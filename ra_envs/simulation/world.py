@@ -15,6 +15,7 @@ from ra_envs.disturbances import DisturbanceLike, parse_disturbance
 from ra_envs.scenarios.scenario import Scenario
 from ra_envs.scenarios.starts import MAX_SEED, check_seed, is_nested, no_room
 from ra_envs.simulation import arrays, features, rewards
+from ra_envs.simulation.goal_features import make_goals
 from ra_envs.simulation.threads import SHARE, share_out
 from ra_envs.simulation.tick import BAD_ACTION, DONE, ENDED, check, tick
 from ra_solvers import InputError, checks
@@ -135,7 +136,8 @@ class World:
         self.states, self.steps, self.observations = worlds.states, worlds.steps, worlds.observations
         self.episodes, self.outcomes = worlds.episodes, worlds.outcomes
         self.actions, self.controls, self.log = worlds.actions.T, worlds.controls, worlds.log
-        shared = (true_game, self._rules, self.scenario.starts, features.make_hazards(self.game), worlds)
+        described = features.make_hazards(self.game), make_goals(self.game)
+        shared = (true_game, self._rules, self.scenario.starts, *described, worlds)
         threads = min(check_workers("workers", self._workers), max(self.count // SHARE, 1))
         self._calls = [(*shared, self._make_work()) for _ in range(threads)]  # each thread's, to `tick`
 

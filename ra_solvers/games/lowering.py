@@ -173,14 +173,11 @@ class _Expander:
                 "reach": -positive_number("a lateral acceleration", region.limit),
             }
         else:
-            low, high = (
-                real_number("a heading's low", region.low),
-                real_number("a heading's high", region.high),
-            )
+            for end in (region.low, region.high):
+                real_number("an end of a range of headings", end)
             if not model.heading:
                 raise InputError(f"{region.player} has no heading; name one in its model")
-            span = high - low if low <= high else (high - low) % math.tau
-            limits = {"kind": tables.HEADING, "reach": -span / 2, "y": low + span / 2}
+            limits = {"kind": tables.HEADING, "reach": -region.span / 2, "y": region.middle}
         return [row | limits | {"x": side} for side in (-1.0, 1.0)]
 
     def _primitive(self, region: Region) -> list[_Clause]:

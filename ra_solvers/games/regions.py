@@ -7,7 +7,8 @@ depth of the target region. Regions refer to bodies by their player's name.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,6 +79,14 @@ class Heading(Region):
     low: float
     high: float
 
+    @property
+    def span(self) -> float:
+        return self.high - self.low if self.low <= self.high else (self.high - self.low) % math.tau
+
+    @property
+    def middle(self) -> float:
+        return self.low + self.span / 2
+
 
 @dataclass(frozen=True)
 class Cornering(Region):
@@ -101,6 +110,10 @@ class During(Region):
     region: Region
     first: int = 0
     last: int | None = None
+
+
+class Arrival(During):
+    """As `During`, for a target. Learners are then shown its place, speeds and steps even before it opens."""
 
 
 @dataclass(frozen=True)
@@ -135,3 +148,10 @@ class AnyOf(Combination):
 
 class AllOf(Combination):
     """The intersection of regions. `AllOf()` is everything."""
+
+
+def walk(region: Region) -> Iterator[Region]:
+    """Yield a region and all that it is made of."""
+    yield region
+    for part in getattr(region, "regions", [region.region] if hasattr(region, "region") else []):
+        yield from walk(part)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from ra_envs import load_scenario
+from ra_envs import load_scenario, parallel_env, parse_scenario
 from ra_envs.simulation.world import World
 from ra_solvers import Box, Disk, During, Game, Inside, Near, Pedestrian, Player
 
@@ -78,3 +78,33 @@ def test_hazards_move_and_come_and_go():
     assert world.observations[0, 0, 11:17] == pytest.approx([-1, 0, nearness(2), 0, 1, nearness(8)])
     world.step([[0, 0]])
     assert world.observations[0, 0, 11:17] == pytest.approx([0.6, 0.8, nearness(4), 0, 0, 0])
+
+
+def test_a_learner_sees_the_road_and_all_that_its_target_asks_for():
+    scenario = parse_scenario("""
+        horizon = 50
+        roads.street = { centerline = [[0, 0], [0, 100]], width = 6 }
+        [agents.car_0]
+        rectangle = { length = 5, width = 2 }
+        keep_in = "street"
+        target = { center = [1, 62], radius = 2, theta = ["-10 deg", "10 deg"], v = [0, 1], steps = [20, 40] }
+        start = { px = 1, py = 20, theta = "90 deg", v = 6 }
+    """)
+    env = parallel_env(scenario)
+    seen = dict(zip(env.feature_names("car_0"), env.reset(seed=0)[0]["car_0"], strict=False))
+    expected = {
+        "hazard_0": {"ahead": 0, "left": -1, "nearness": nearness(1)},
+        "arrival": {
+            "ahead": 1,
+            "left": 0,
+            "distance": 2,
+            "cos": 0,
+            "sin": -1,
+            "speed": -0.5,
+            "opens": 0.4,
+            "closes": 0.8,
+        },
+        "route": {"offset": -0.25, "cos": 1, "sin": 0, "ahead": 1, "left": 1 / 8, "distance": 41 / 20},
+    }
+    for group, values in expected.items():
+        assert {name: seen[f"{group}.{name}"] for name in values} == pytest.approx(values, abs=1e-5)

@@ -45,6 +45,12 @@ class Maps:
         self.needs_routes = self.has_lanes or any(solo.is_obstructed() for solo in self.solos)
         self._graphs: dict[int, Any] = {}
 
+    def graph(self, index: int) -> Any:
+        """Give the `LaneGraph` of a player that has lanes."""
+        from ra_solvers.solving.routes.lanes import LaneGraph  # SciPy is slow to import
+
+        return self._graphs.get(index) or self._graphs.setdefault(index, LaneGraph(self.solos[index]))
+
     def route(self, index: int, state: Floats, seconds: float, has_target: bool) -> Route | None:
         """Find a player's route from its own state, for so many seconds of driving."""
         solo, model = self.solos[index], self.solos[index].player.model
@@ -52,9 +58,7 @@ class Maps:
         if solo.is_car:
             longest = seconds * min(abs(state[4]) + model.limits[1] * seconds / 2, max(map(abs, solo.speeds)))
         if solo.player.lanes:
-            from ra_solvers.solving.routes.lanes import LaneGraph  # SciPy is slow to import
-
-            graph = self._graphs.get(index) or self._graphs.setdefault(index, LaneGraph(solo))
+            graph = self.graph(index)
             heading = state[model.entry(model.heading)] if model.heading else None
             return graph.route(state[:2], heading, has_target and solo.has_place, min(longest, 500.0) + 20.0)
         return free_space.search(solo, state, longest) if has_target and solo.has_place else None

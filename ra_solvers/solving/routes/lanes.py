@@ -75,6 +75,14 @@ class LaneGraph:
         )
         return tuple(each[joins | changes] for each in (start, end, cost, joins))
 
+    def further(self, count: int) -> np.ndarray:
+        """Give, for each point, the one that is so many further on: to the target, and then beyond it."""
+        nodes = np.arange(len(self.points))
+        step = np.where(self.next >= 0, self.next, np.where(self.onward >= 0, self.onward, nodes))
+        for _ in range(count):
+            nodes = step[nodes]
+        return nodes
+
     def route(self, position: Floats, heading: float | None, has_target: bool, beyond: float) -> Route:
         """Find the way from a pose to the target, if it has one, and on for `beyond` metres."""
         misfit = abs(self.points - complex(*position))

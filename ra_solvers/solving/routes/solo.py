@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,18 @@ from ra_solvers.games.compiled.evaluate import judge
 from ra_solvers.games.compiled.margins import make_columns
 from ra_solvers.games.game import Game
 from ra_solvers.games.models import Bicycle
-from ra_solvers.games.regions import AllOf, AnyOf, Beyond, Cornering, During, Heading, Inside, Near, Region
+from ra_solvers.games.regions import (
+    AllOf,
+    AnyOf,
+    Beyond,
+    Cornering,
+    During,
+    Heading,
+    Inside,
+    Near,
+    Region,
+    walk,
+)
 from ra_solvers.games.shapes import Shape
 from ra_solvers.games.shapes.base import EVERYWHERE
 
@@ -47,12 +58,6 @@ def margins_at(game: Game, states: Floats, steps: int | np.ndarray = 0) -> Float
     at.states[:], at.steps[:] = states, steps
     judge(game.tables, at, np.zeros((1, len(states)), np.int64))
     return at.margins[0]
-
-
-def _parts(region: Region) -> Iterator[Region]:
-    yield region
-    for part in getattr(region, "regions", [region.region] if hasattr(region, "region") else []):
-        yield from _parts(part)
 
 
 def _pruned(region: Region, keep: Callable[[Region], bool], widen: bool, timed: bool = True) -> Region | None:
@@ -88,30 +93,29 @@ class Solo:
         self._place = _pruned(target, self._is_still, True, timed=False)
         self._walls = _pruned(failure, self._is_still, False, timed=False) or AnyOf()
         self.has_place = any(
-            not isinstance(part, Heading) and self._is_own(part) for part in _parts(self._place or AnyOf())
+            not isinstance(part, Heading) and self.is_own(part) for part in walk(self._place or AnyOf())
         )
         self.speeds, self.goal_speeds = self._range(failure, "v"), self._range(target, "v")
         self.lock = min(LOCK, *(0.9 * abs(bound) for bound in self._range(failure, "phi")))
-        limits = [
-            part.limit for part in _parts(failure) if isinstance(part, Cornering) and self._is_own(part)
-        ]
+        limits = [part.limit for part in walk(failure) if isinstance(part, Cornering) and self.is_own(part)]
         self.lateral = 0.75 * min(limits) if limits else COMFORT
-        windows = [(part.first, part.last) for part in _parts(target) if isinstance(part, During)]
+        windows = [(part.first, part.last) for part in walk(target) if isinstance(part, During)]
         first, last = windows[0] if windows else (0, None)
         self.window = first, math.inf if last is None else last
 
-    def _is_own(self, region: Region) -> bool:
+    def is_own(self, region: Region) -> bool:
+        """Tell whether a region is a primitive one that concerns this player's body alone."""
         kinds = Inside | Near | Beyond | Heading | Cornering
         return isinstance(region, kinds) and region.player == self.player.name
 
     def _is_still(self, region: Region) -> bool:
         if isinstance(region, Beyond):
-            return self._is_own(region) and region.entry in self.player.model.states[:2]
+            return self.is_own(region) and region.entry in self.player.model.states[:2]
         moves = isinstance(region, Inside | Near) and region.shape.moves
-        return self._is_own(region) and not moves and not isinstance(region, Cornering)
+        return self.is_own(region) and not moves and not isinstance(region, Cornering)
 
     def _range(self, region: Region, entry: str) -> tuple[float, float]:
-        bounds = [p for p in _parts(region) if isinstance(p, Beyond) and self._is_own(p) and p.entry == entry]
+        bounds = [p for p in walk(region) if isinstance(p, Beyond) and self.is_own(p) and p.entry == entry]
         low = max((bound.low for bound in bounds if bound.low is not None), default=-math.inf)
         return low, min((bound.high for bound in bounds if bound.high is not None), default=math.inf)
 
@@ -122,7 +126,7 @@ class Solo:
     @functools.cached_property
     def game(self) -> Game:
         target, failure = self.player.target_region, self.player.failure_region
-        return self._alone(_pruned(target, self._is_own, True), _pruned(failure, self._is_own, False))
+        return self._alone(_pruned(target, self.is_own, True), _pruned(failure, self.is_own, False))
 
     @functools.cached_property
     def map(self) -> Game:
@@ -147,7 +151,7 @@ class Solo:
         Half-planes never do, nor do small clumps of disks. Among several players, neither do the street
         corners that boxes without end make: there a search nearly always fails for the others' sake.
         """
-        shapes: list[Shape] = [part.shape for part in _parts(self._walls) if isinstance(part, Inside | Near)]
+        shapes: list[Shape] = [part.shape for part in walk(self._walls) if isinstance(part, Inside | Near)]
         disks = []
         for shape in shapes if self.has_place else ():
             sides = len(shape.walls())
@@ -155,5 +159,5 @@ class Solo:
                 disks.append(shape.outline(EVERYWHERE))
             elif sides != 1 and (shape.is_bounded or not sides or len(self.whole.players) == 1):
                 return True
-        clumps = shapely.get_parts(shapely.union_all(shapely.buffer(disks, self.player.radius, quad_segs=2)))
+        clumps = shapely.getwalk(shapely.union_all(shapely.buffer(disks, self.player.radius, quad_segs=2)))
         return bool((2 * shapely.minimum_bounding_radius(clumps) > SWERVE).any())
