@@ -87,7 +87,7 @@ def test_a_learner_sees_the_road_and_all_that_its_target_asks_for():
         [agents.car_0]
         rectangle = { length = 5, width = 2 }
         keep_in = "street"
-        target = { center = [1, 62], radius = 2, theta = ["-10 deg", "10 deg"], v = [0, 1], steps = [20, 40] }
+        target = { center = [1, 62], radius = 2, theta = ["80 deg", "160 deg"], v = [0, 1], steps = [20, 40] }
         start = { px = 1, py = 20, theta = "90 deg", v = 6 }
     """)
     env = parallel_env(scenario)
@@ -98,8 +98,8 @@ def test_a_learner_sees_the_road_and_all_that_its_target_asks_for():
             "ahead": 1,
             "left": 0,
             "distance": 2,
-            "cos": 0,
-            "sin": -1,
+            "cos": math.sqrt(3) / 2,
+            "sin": 0.5,
             "speed": -0.5,
             "opens": 0.4,
             "closes": 0.8,

@@ -159,5 +159,5 @@ class Solo:
                 disks.append(shape.outline(EVERYWHERE))
             elif sides != 1 and (shape.is_bounded or not sides or len(self.whole.players) == 1):
                 return True
-        clumps = shapely.getwalk(shapely.union_all(shapely.buffer(disks, self.player.radius, quad_segs=2)))
+        clumps = shapely.get_parts(shapely.union_all(shapely.buffer(disks, self.player.radius, quad_segs=2)))
         return bool((2 * shapely.minimum_bounding_radius(clumps) > SWERVE).any())
