@@ -10,7 +10,6 @@ import ra_envs
 from evaluation.experiments.experiment import Experiment
 from evaluation.learning import shipped_policies
 
-SCENARIOS = ("obstacle_field", "defensive_driving", "intersection")  # the paper's
 DISTURBANCES = ("none", "mild")
 EPISODES = 100
 SHORT_EPISODES = 20  # of a game of several players in the overview, where an episode costs ten times more

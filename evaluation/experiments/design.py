@@ -175,7 +175,7 @@ def _list_cells(experiment: Experiment, sources: list[str], scenarios: list[ra_e
 
 def design(experiment: Experiment) -> Design:
     """Fill in the defaults, and refuse whatever could not be played."""
-    sources = experiment.scenarios or list(defaults.SCENARIOS)
+    sources = experiment.scenarios or list(ra_envs.SCENARIOS)
     scenarios = [_load(experiment, source) for source in sources]
     starts = _read_starts(experiment, scenarios)
     if starts is not None and not experiment.episodes:

@@ -94,6 +94,10 @@ def _comfort(env: Any, trace: ra_envs.Trace, player: int, last: int) -> dict[str
     *_, steering, speed = trace.states[: last + 1, game.state_slices[player]].T
     sideways = speed**2 * np.tan(steering) / (model.wheelbase * factor)
     forward = trace.controls[:last, game.control_slices[player]][:, model.controls.index("a")]
+    if model.grip or model.power:  # they cut the throttle, so see what each undisturbed step makes of it
+        after = [game.rollout(trace.states[t], trace.controls[t : t + 1])[1] for t in range(last)]
+        speeds = np.reshape(after, (last, game.state_size))[:, game.state_slices[player]][:, -1]
+        forward = (speeds - speed[:-1]) / game.dt
     jerk = np.hypot(np.diff(sideways[:-1]), np.diff(forward)) / game.dt
     return {"peak_lateral_acceleration": np.abs(sideways).max(), "peak_jerk": jerk.max(initial=0.0)}
 

@@ -33,6 +33,9 @@ def test_peaks_of_a_circle_and_of_a_sudden_throttle(home, rows_of):
         "team"
     ]
     assert (team["peak_lateral_acceleration"]["max"], team["peak_jerk"]["max"]) == (0, pytest.approx(3 / 0.1))
+    settings["options"]["agents.car_0.grip"] = 2
+    gripping = play("obstacle_field", [[-40, 0, 0, 0, 10]], "kick.py:act", **settings)
+    assert float(rows_of(gripping.folder)[0]["peak_jerk"]) == pytest.approx(2 / 0.1, 1e-3)
 
 
 def test_a_push_that_is_itself_the_failure_is_left_out_of_the_further_rate(rows_of):
