@@ -15,10 +15,10 @@ import torch
 from evaluation.learning.archive import Arrays
 from evaluation.learning.learner import Spaces
 from evaluation.learning.network import Actor, Network, Singles
+from evaluation.learning.population import draw_opponents, make_solver
 from evaluation.learning.recipes import ImitationRecipe
 from evaluation.learning.robust import RobustLearner
 from ra_envs.simulation.world import World
-from ra_solvers import MPCPolicy
 
 FIT_BATCH, FIT_RATE = 256, 3e-3
 
@@ -28,28 +28,36 @@ def ask_teacher(
 ) -> tuple[list[Singles], int]:
     """Play one episode in each copy of the world, and note the planner's advice along the way.
 
+    In some copies scripted attackers play in an adversary's place, so that the team is advised on those too.
+
     Returns:
         For each role, rows of a network's inputs followed by the planner's action; and the steps played.
     """
-    game = world.game
+    game, random = world.game, np.random.default_rng(seed)
     world.reset(seed)
-    teachers = [[MPCPolicy(game, agent, "tc") for _ in range(world.count)] for agent in game.agents]
+    teachers = [[make_solver(game, player) for _ in range(world.count)] for player in range(len(networks))]
     students = [Actor(network, world.count) for network in networks]
+    opponents = [
+        draw_opponents(world, i, [], np.empty(0, np.float32), random) if player.adversary else []
+        for i, player in enumerate(game.players)
+    ]
     advice = [[np.empty((0, len(n.weights[0]) + len(n.biases[-1])), np.float32)] for n in networks]
     playing, steps = np.ones(world.count, bool), 0
     while playing.any():
-        actions = []
         for i, (student, seen) in enumerate(zip(students, world.observations, strict=True)):
-            features = seen[:, : world.feature_count]
+            features, asking = seen[:, : world.feature_count], playing & ~world.outcomes["terminated"][i]
             inputs = student.inputs.build(features, world.steps == 0)
-            actions.append(student.network.act(inputs))
-            for w in np.flatnonzero(playing & ~world.outcomes["terminated"][i]):
+            actions = student.network.act(inputs)
+            for rows, opponent in opponents[i]:
+                actions[rows], asking[rows] = opponent(rows, inputs[rows]), False
+            for w in np.flatnonzero(asking):
                 if i in game.owners(int(world.steps[w])):
                     label, _ = teachers[i][w].predict(seen[w])
                     advice[i].append(np.append(inputs[w], label)[None])
-                    actions[i][w] = label if teacher_drives else actions[i][w]
-            student.inputs.remember(features, actions[i])
-        world.step(np.hstack(actions), restart=~playing)
+                    actions[w] = label if teacher_drives else actions[w]
+            student.inputs.remember(features, actions)
+            world.actions[:, world.action_slices[i]] = actions
+        world.step(restart=~playing)
         steps += int(playing.sum())
         playing &= ~(world.outcomes["terminated"] | world.outcomes["truncated"]).all(axis=0)
     return [np.vstack(rows) for rows in advice], steps

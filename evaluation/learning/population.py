@@ -12,7 +12,7 @@ import numpy as np
 from evaluation.learning.network import Actor, Network, Singles
 from ra_envs.drivers.attackers import LaneChaser, RandomSwerve
 from ra_envs.simulation.world import World
-from ra_solvers import Bicycle, MPCPolicy
+from ra_solvers import Bicycle, Game, MPCPolicy
 
 # An opponent plays some copies of a world. From the rows of those copies, and the inputs that the learning
 # adversary's network would be given there, it gives their actions.
@@ -20,17 +20,26 @@ Opponent = Callable[[slice, Singles], Singles]
 PARTS = 8  # of the copies; each opponent has one or more, and the learning adversary has the rest
 
 
-def solver_attacks(world: World, actors: Sequence[Network], seed: int) -> Singles:
-    """Let local TC play the adversaries against the other networks, for an episode in each copy of the world.
+def make_solver(game: Game, player: int) -> MPCPolicy:
+    """Make the TC planner that networks learn from or against.
 
-    The global search would find attacks that nothing can answer, from which nothing can be learned.
+    It believes the game as it is, since it cannot estimate a disturbance while a network drives. As an
+    adversary it searches locally: the global search finds attacks that nothing can answer.
+    """
+    if game.players[player].adversary:
+        return MPCPolicy(game, game.agents[player], "tc", model="nominal", search="local")
+    return MPCPolicy(game, game.agents[player], "tc", model="nominal")
+
+
+def solver_attacks(world: World, actors: Sequence[Network], seed: int) -> Singles:
+    """Let TC play the adversaries against the other networks, for an episode in each copy of the world.
 
     Returns:
         The joint actions, shape (horizon, B, A). They are zero once no adversary has a body to control.
     """
     game = world.game
     hostile = [i for i, player in enumerate(game.players) if player.adversary]
-    solvers = {i: MPCPolicy(game, game.agents[i], "tc", search="local") for i in hostile}
+    solvers = {i: make_solver(game, i) for i in hostile}
     team = [Actor(network, world.count) for network in actors]
     actions = np.zeros((world.scenario.horizon, *world.actions.shape), np.float32)
     world.reset(seed, horizon=len(actions))
@@ -64,8 +73,10 @@ def draw_opponents(
         episodes = (np.arange(world.count) + world.episodes["number"])[rows] % attacks.shape[1]
         return attacks[world.steps[rows], episodes, world.action_slices[player]]
 
-    earlier = past[random.integers(len(past))]
-    opponents: list[tuple[int, Opponent]] = [(1, lambda rows, inputs: earlier.act(inputs))]
+    opponents: list[tuple[int, Opponent]] = []
+    if past:
+        earlier = past[random.integers(len(past))]
+        opponents.append((1, lambda rows, inputs: earlier.act(inputs)))
     if attacks.size:
         opponents.append((1, replay))
     if isinstance(world.game.players[player].model, Bicycle):

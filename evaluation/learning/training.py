@@ -25,7 +25,6 @@ from evaluation.errors import RunError
 from evaluation.learning.archive import Arrays, Card, read_archive, write_archive
 from evaluation.learning.history import Board, Report, write_progress
 from evaluation.learning.imitation import ImitationLearner, ask_teacher
-from evaluation.learning.inputs import NO_EXTRAS
 from evaluation.learning.learner import Learner, Spaces
 from evaluation.learning.loading import load_policy
 from evaluation.learning.network import Network
@@ -238,9 +237,9 @@ class Training:
 def _first_network(run: Run, agent: str, recipe: RobustRecipe) -> Network:
     """Load the network with which a role begins, and refuse one of another form."""
     network = getattr(load_policy(recipe.start, run.scenario, agent), "network", None)
-    if network is None or network.squash != "clip" or network.extras not in (NO_EXTRAS, recipe.extras):
+    if network is None or network.squash != "clip" or network.extras.history not in (0, recipe.history):
         raise InputError(
-            f"cannot start from {recipe.start}; expected a policy that `reach-avoid train` made by PPO, "
+            f"cannot start from {recipe.start}; expected a policy that `reach-avoid train` made by PPO or imitation, "
             f"with history={recipe.history} if it has one"
         )
     widths = [len(biases) for biases in network.biases[:-1]]

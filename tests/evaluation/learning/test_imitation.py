@@ -17,7 +17,7 @@ def test_the_planner_advises_on_the_states_to_which_the_student_drives():
     braking = Network((np.zeros((20, 2), np.float32),), (np.float32([0, -1]),), "clip")
     (advice,), steps = ask_teacher(World(scenario, 1), [braking], 3, teacher_drives=False)
     env = ra_envs.parallel_env(scenario)
-    teacher, (observations, _) = ra_solvers.MPCPolicy(env), env.reset(seed=3)
+    teacher, (observations, _) = ra_solvers.MPCPolicy(env, model="nominal"), env.reset(seed=3)
     for row in advice:
         np.testing.assert_array_equal(row[:20], observations["car_0"][:20])
         np.testing.assert_array_equal(row[20:], teacher.predict(observations["car_0"])[0])
