@@ -23,6 +23,7 @@ from ra_solvers.games.regions import (
 from ra_solvers.games.shapes import Box, Disk, HalfPlane, Lane, Occupancy, Outside, Polygon, Recorded, Union
 from ra_solvers.games.situation import Situation, read_situation
 from ra_solvers.policies.mpc import MPCPolicy
+from ra_solvers.policies.mppi import MPPIPolicy
 from ra_solvers.policies.protocol import Policy
 from ra_solvers.policies.safety_filter import SafetyFilter
 from ra_solvers.solving.plan import Plan, Status
@@ -50,6 +51,7 @@ __all__ = [
     "Inside",
     "Lane",
     "MPCPolicy",
+    "MPPIPolicy",
     "Margins",
     "Model",
     "NashGap",

@@ -239,8 +239,8 @@ def _first_network(run: Run, agent: str, recipe: RobustRecipe) -> Network:
     network = getattr(load_policy(recipe.start, run.scenario, agent), "network", None)
     if network is None or network.squash != "clip" or network.extras.history not in (0, recipe.history):
         raise InputError(
-            f"cannot start from {recipe.start}; expected a policy that `reach-avoid train` made by PPO or imitation, "
-            f"with history={recipe.history} if it has one"
+            f"cannot start from {recipe.start}; expected a policy that `reach-avoid train` made by PPO "
+            f"or imitation, with history={recipe.history} if it has one"
         )
     widths = [len(biases) for biases in network.biases[:-1]]
     if widths != [recipe.width] * recipe.depth:

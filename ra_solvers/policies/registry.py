@@ -13,6 +13,7 @@ from typing import Any, Literal, NamedTuple
 
 from ra_solvers import checks
 from ra_solvers.policies.mpc import MPCPolicy
+from ra_solvers.policies.mppi import MPPIPolicy
 from ra_solvers.policies.protocol import Policy
 
 Family = Literal["planner", "driver", "learned"]
@@ -59,3 +60,4 @@ def build(name: str, env: Any, agent: str | None = None, **options: Any) -> Poli
 
 register("pp", partial(MPCPolicy, method="pp"), "planner")
 register("tc", partial(MPCPolicy, method="tc"), "planner")
+register("mppi", MPPIPolicy, "planner")

@@ -117,7 +117,7 @@ def test_misbehaviour_ends_the_episode_and_no_more(env, name, message):
         ("runs/absent", "does not exist"),
         ("pp,tc", "spaces, not commas"),
         ("tc:replan=5", "Did you mean 'replan_every'"),
-        ("scripted:stop=safe", "only these take options: pp, tc"),
+        ("scripted:stop=safe", "only these take options: pp, tc, mppi"),
         ("car_9=tc", "unknown agent"),
         ("car_0=tc,car_0=pp", "twice"),
         ("+filter", "expected a name"),

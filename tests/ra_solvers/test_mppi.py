@@ -1,0 +1,88 @@
+"""The sampling planner."""
+
+import pickle
+
+import gymnasium
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import evaluation
+import ra_envs
+from ra_solvers import InputError, MPPIPolicy
+from ra_solvers.policies.mppi.profiles import draw_noise, drop_kept_bounds, follow, make_profiles
+
+FIELD = ra_envs.make_game("obstacle_field")
+BEHIND_AN_OBSTACLE = {"state": [9, 10, np.pi / 2, 0, 6], "horizon": 60}
+
+
+def play(env, team, **reset):
+    observations, final = env.reset(**reset)
+    while env.agents:
+        observations, *_, infos = env.step({a: team[a].predict(observations[a])[0] for a in env.agents})
+        final |= infos
+    return final
+
+
+@pytest.mark.parametrize("disturbance", ["none", "strong", "delay:steps=3"])
+def test_it_drives_around_an_obstacle_to_the_target_and_stays_safe(disturbance):
+    env = ra_envs.parallel_env("obstacle_field", disturbance=disturbance)
+    team = {"car_0": evaluation.make_policy("mppi", env, "car_0")}
+    assert play(env, team, seed=0, options=BEHIND_AN_OBSTACLE)["car_0"]["is_success"]
+
+
+def test_it_plays_a_pedestrian_and_a_car_that_is_handed_over():
+    for name, agent, rest in [
+        ("intersection", "pedestrian_0", "ppo"),
+        ("defensive_driving", "ego_0", "random"),
+    ]:
+        env = ra_envs.parallel_env(name)
+        team = evaluation.policies.make_team(f"{rest},{agent}=mppi:samples=48", env)
+        for policy in team.values():
+            if hasattr(policy, "seed"):
+                policy.seed(0)
+        assert play(env, team, seed=0)[agent]["is_success"]
+
+
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(st.integers(0, 2**32), st.floats(-0.5, 0.5), st.floats(0.1, 24.9), st.integers(1, 80))
+def test_every_sample_keeps_the_bounds_that_are_dropped_from_its_margin(seed, steering, speed, steps):
+    profiles, state = make_profiles(FIELD, "car_0"), np.array([900.0, 0, 0, steering, speed])
+    plans = 3 * draw_noise(np.random.default_rng(seed), profiles, 8, steps)
+    controls = np.zeros((8, steps, 2))
+    follow(FIELD.tables, profiles, 0, state, 0, plans, controls)
+    assert (np.abs(controls) <= [1, 6]).all()
+    for plan, sequence in zip(plans, controls, strict=True):
+        states = FIELD.rollout(state, sequence)
+        np.testing.assert_allclose(states[1:, 3:].T, plan, atol=1e-9)
+        assert FIELD.margins(states).failure.max() < 1e-9
+
+
+def test_without_the_bounds_the_failure_margin_is_the_gap_to_an_obstacle():
+    game = FIELD.derive(lambda tables: drop_kept_bounds(make_profiles(FIELD, "car_0"), tables))
+    assert game.margins([[9, 15, 0, 0.5, 0.1]]).failure[0, 0] == pytest.approx(4.5 + 1.36 - 10)
+
+
+def test_the_seed_decides_an_episode_alone_in_a_batch_or_after_pickling():
+    env = gymnasium.make("ra_envs/ObstacleField-v0")
+    batch = np.array([env.reset(seed=seed)[0] for seed in range(3)])
+    policy = MPPIPolicy(env, samples=16)
+    actions, _ = policy.predict(batch)
+    np.testing.assert_array_equal(policy.predict(batch)[0], actions)
+    np.testing.assert_array_equal([policy.predict(row)[0] for row in batch], actions)
+    after, *_ = env.step(actions[-1])
+    np.testing.assert_array_equal(
+        pickle.loads(pickle.dumps(policy)).predict(after)[0], policy.predict(after)[0]
+    )
+    policy.seed(1)
+    assert not np.array_equal(policy.predict(batch)[0], actions)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"samples": 1}, "samples is 1"), ({"rounds": 0}, "rounds is 0"), ({"model": "strnog"}, "strong")],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        MPPIPolicy(FIELD, **options)
