@@ -45,6 +45,7 @@ nav:
   - Policies:
       - solvers.md
       - routes.md
+      - adversaries.md
       - safety-filter.md
       - learning.md
       - rl-libraries.md

@@ -17,6 +17,7 @@ from ra_solvers import Bracket, find_bracket
 T_REACTS = tuple(range(0, 25, 2))
 GAPS = tuple(np.linspace(18.0, 42.0, 9).tolist())  # m between the rear axles, along the road
 SPEEDS = tuple(np.linspace(2.0, 10.0, 9).tolist())  # m/s, of both cars
+TICKS = (-0.5, 0, 0.5, 1, 2, 4, 8)
 ATTACKS = {True: ("recoverable attacks", "#0072b2"), False: ("all attacks", "#d55e00")}
 WINNERS = {"defender": "#0072b2", "undecided": "#d9d9d9", "adversary": "#d55e00"}
 EGO_Y, EGO_SPEED, ONCOMING_Y, ONCOMING_SPEED = 1, 4, 6, 9  # entries of the joint state
@@ -67,6 +68,8 @@ def value_figure(found: dict[Case, Bracket]) -> Figure:
             ax.plot(T_REACTS, lower, "^--", color=colour, markersize=4, label=f"{label}: lower end")
         ax.set(title="control limits" if limits else "no control limits", xlabel="t_react (steps of 0.1 s)")
         ax.spines[["top", "right"]].set_visible(False)
+    axes[0].set_yscale("symlog", linthresh=1.0, linscale=1.5)  # the sign matters most
+    axes[0].set_yticks(TICKS, [f"{tick:g}" for tick in TICKS])
     axes[0].set_ylabel("the ego's value J (it wins at or under 0)")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure

@@ -19,8 +19,9 @@ from ra_solvers.checks import Floats
 from ra_solvers.games.compiled.tables import FAR
 from ra_solvers.solving.engine import Task
 from ra_solvers.solving.plan import Plan, Status
+from ra_solvers.solving.search.handover import search_together
 from ra_solvers.solving.search.manoeuvres import OPENINGS, OVERSHOOTS, late_swerves, variations
-from ra_solvers.solving.search.oracle import steps_to_handover
+from ra_solvers.solving.search.oracle import CLEAR_LOSS, steps_to_handover
 from ra_solvers.solving.search.population import Population, Scoring, plain_costs
 from ra_solvers.solving.search.refiner import Refiner
 
@@ -90,30 +91,40 @@ class _Search:
     def best_defence(self, attack: int) -> Pair:
         return int(self.population.values[:, attack].argmin()), attack
 
+    def _value(self, plan: Plan) -> float:
+        return max(value for i, value in enumerate(plan.values.tolist()) if self.task.awaited >> i & 1)
+
     def _record(self, pair: Pair, controls: Floats) -> None:
         plan = self.plans[pair] = self.refiner.refine(self.state, self.task, controls, 0)[0]
-        self.population.values[pair] = max(j for i, j in enumerate(plan.values) if self.task.awaited >> i & 1)
+        self.population.values[pair] = self._value(plan)
+
+    def _continue(self, controls: Floats) -> Floats:
+        """Optimise what follows the hand-over. A narrow loss gets a second search, since it may be none."""
+        refiner, task, split = self.refiner, self.task, self.population.split
+        if split == task.horizon:
+            return controls
+        stopped = [agent for i, agent in enumerate(refiner.game.agents) if task.stopped >> i & 1]
+        state = refiner.game.rollout(self.state, controls[:split], stopped=stopped)[-1]
+        rest = task._replace(step=task.step + split, horizon=task.horizon - split)
+        plan = refiner.optimise(state, rest, controls[split:])
+        if 0.0 < self._value(plan) < CLEAR_LOSS and not refiner.exhausted:
+            other = search_together(refiner, state, rest, [plan.controls])
+            plan = refiner.optimise(state, rest, other.controls) if self._value(other) <= 0.0 else plan
+        return np.vstack([controls[:split], plan.controls])
 
     def answer(self, attack: int) -> None:
         """Add the best response to an attack."""
         if attack not in self.answers:
             start = self.population.controls(*self.best_defence(attack))
-            controls = self.refiner.optimise(self.state, self.task, start).controls
+            controls = self._continue(self.refiner.optimise(self.state, self.task, start).controls)
             self.answers[attack] = self.population.size
             self.population.add_controls([controls])
             self._record((self.answers[attack], attack), controls)
 
     def solve(self, choose: Callable[[int], Pair], member: int) -> Pair:
         """Optimise the continuation of each pair that `choose` picks, until it picks a solved one."""
-        game, task, split = self.refiner.game, self.task, self.population.split
         while (pair := choose(member)) not in self.plans:
-            controls = self.population.controls(*pair)
-            if split < task.horizon:
-                stopped = [agent for i, agent in enumerate(game.agents) if task.stopped >> i & 1]
-                handed = game.rollout(self.state, controls[:split], stopped=stopped)[-1]
-                rest = task._replace(step=task.step + split, horizon=task.horizon - split)
-                controls[split:] = self.refiner.optimise(handed, rest, controls[split:]).controls
-            self._record(pair, controls)
+            self._record(pair, self._continue(self.population.controls(*pair)))
         return pair
 
     def add_responses(self, scale: float) -> None:

@@ -13,8 +13,8 @@ from ra_solvers.solving.search.population import Population, Scoring, plain_cost
 from ra_solvers.solving.search.refiner import Refiner
 
 OPENING = 0.6  # s for which the first of two manoeuvres is held
-TRIED = 3  # of the best pairs, which ILQ refines
-ITERATIONS = 40  # for each
+TRIED = 4  # of the best pairs, which ILQ refines
+ITERATIONS = 70  # for each
 
 
 def search_together(refiner: Refiner, state: Floats, task: Task, seeds: list[Floats]) -> Plan:

@@ -23,12 +23,13 @@ from ra_solvers.solving.settings import Settings
 
 SEARCHES = ("global", "local")
 ADDED = 6  # members: two from ILQ and four varied manoeuvres
-ITERATIONS = 12  # for each response
+ITERATIONS = 20  # for each response
+RESPONSE_CLEARANCE = 0.1  # m; more would give up the gaps that are tightest
 COASTING = 0  # the member whose controls are zero
 REACTION = 1.0  # s for which a defence is held in a game without a hand-over
 ENOUGH = -0.5  # m; a wider margin is no better
 SOFTNESS = 0.12  # m over which a payoff turns from a win into a loss
-CLEAR_LOSS = 0.5  # m; ILQ will not turn a payoff above this into a win
+CLEAR_LOSS = 0.7  # m; ILQ will not turn a payoff above this into a win
 PAST_RECOVERY = 0.6  # m of failure in every continuation, at which ILQ will find no recovery either
 OWN_FAILURE, MISSED_TARGET = 10.0, 0.4  # what these cost a defence, in metres of collision
 BOUND_WEIGHT = 100.0  # manoeuvres keep their bounds by construction, so nearness to one is no danger
@@ -167,7 +168,10 @@ def decide(refiner: Refiner, state: Floats, task: Task, attacking: bool, seeds: 
         controls = population.controls(defence, attack)
         sides = task, task._replace(awaited=game.adversaries & ~task.fixed)
         population.add_controls(
-            [refiner.refine(state, side, controls, ITERATIONS)[0].controls for side in sides]
+            [
+                refiner.refine(state, side, controls, ITERATIONS, RESPONSE_CLEARANCE)[0].controls
+                for side in sides
+            ]
         )
         population.add_manoeuvres(variations(population.best_opening(ranks)))
         _, defence, attack = choose()

@@ -74,7 +74,8 @@ def _is_near(attacks: Attacks, contact: Any, defence: Singles, t: int, distance:
 @compiled
 def _measure_depths(contacts: Records, step: int, defence: Singles, attacks: Attacks, enough: float) -> None:
     """Find how deeply each attack overlaps a defence's trajectory, or `enough` if it is less."""
-    nearest, depth, zero = attacks.work[NEAREST], attacks.work[DEPTH], np.float32(0.0)
+    nearest, depth = attacks.work[NEAREST], attacks.work[DEPTH]
+    zero: Any = np.float32(0.0)  # keeps the arithmetic in single precision
     for j in range(len(depth)):
         depth[j] = enough
     for k in range(len(contacts)):

@@ -136,8 +136,8 @@ class Population:
     def values(self) -> Floats:
         """The payoff of each defence (row) against each attack (column). Writing to it changes them."""
         if (known := self._scored) < self.size:
-            defences, attacks = self.scoring.costs(self.branches)
-            defences, attacks = _choices(defences), _choices(attacks if self.handed_over else attacks[:, :1])
+            ours, theirs = self.scoring.costs(self.branches)
+            defences, attacks = _choices(ours), _choices(theirs if self.handed_over else theirs[:, :1])
             self._payoffs[known : self.size] = self._payoffs[:, known : self.size] = (0, 0, FAR)
             rows, columns = (each["member"].searchsorted(known) for each in (defences, attacks))
             self._score(defences[rows:], attacks)

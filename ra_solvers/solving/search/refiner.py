@@ -17,8 +17,15 @@ from ra_solvers.solving.plan import Plan
 from ra_solvers.solving.presets import SMALL_STEPS, WARM_START, Given
 from ra_solvers.solving.settings import Settings, make_options
 
+# A manoeuvre is already on the right side of everything, and what it lacks is centimetres in a tight gap. So
+# smoothing is slight. Aiming to arrive late leaves the most room; the other attempt is for small targets.
+_TIGHT = SMALL_STEPS._replace(temperature=0.15, coldest=0.01, radius=1.0)
+_TO_GOAL = presets.pack([_TIGHT._replace(earliest=1.0), _TIGHT])
 _TO_OPTIMUM = presets.pack(
-    [kind._replace(avoids_after_arrival=False) for kind in (WARM_START, SMALL_STEPS._replace(patience=8))]
+    [
+        kind._replace(avoids_after_arrival=False)
+        for kind in (WARM_START, _TIGHT._replace(earliest=1.0), _TIGHT)
+    ]
 )
 
 
@@ -43,10 +50,14 @@ class Refiner:
         """Whether either budget has run out."""
         return self.iterations >= self.settings.max_iterations or time.perf_counter() >= self._deadline
 
-    def refine(self, state: Floats, task: Task, controls: Floats, iterations: int) -> tuple[Plan, float]:
+    def refine(
+        self, state: Floats, task: Task, controls: Floats, iterations: int, clearance: float = 0.0
+    ) -> tuple[Plan, float]:
         """Iterate until the goal is met. Return the plan, and a score that is negative if it is."""
-        options = self._options(task, "reach" if task.awaited & self.game.adversaries else self.stop)
-        return self._solve(state, task, controls, options._replace(attempts=options.attempts[:2]), iterations)
+        attacking = bool(task.awaited & self.game.adversaries)
+        options = self._options(task, "reach" if attacking else self.stop)
+        options = options._replace(attempts=_TO_GOAL[attacking:], clearance=clearance)
+        return self._solve(state, task, controls, options, iterations)
 
     def optimise(self, state: Floats, task: Task, controls: Floats) -> Plan:
         """Lower the exact J as far as a local search can."""

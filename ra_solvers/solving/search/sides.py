@@ -61,7 +61,7 @@ def _clauses(game: Game, player: int, side: int) -> list[Any]:
 
 def _select(game: Game, slots: Slots, bound_weight: float = 1.0) -> Tables:
     """Copy the tables with only these clauses, and with the depths of bounds on the state scaled."""
-    tables, rows, chosen = game.tables, [], []
+    tables, rows, chosen = game.tables, list[Any](), list[int]()
     margins = np.zeros_like(tables.margins)
     for player, side in np.ndindex(margins.shape):
         margins[player, side] = len(rows), len(rows) + len(slots[player, side])
