@@ -19,7 +19,7 @@ import numba
 
 from ra_solvers.kernels import cache
 from ra_solvers.kernels.fingerprint import fingerprint
-from ra_solvers.kernels.linking import make_callable
+from ra_solvers.kernels.linking import compile_kernel, make_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -82,7 +82,7 @@ class Kernel:
         with self._lock:
             if self._entry is None:
                 signature = tuple(map(numba.typeof, arguments))
-                digest = fingerprint(self.function, signature, repr(_OPTIONS))
+                digest = fingerprint(self.function, signature, _OPTIONS, compile_kernel)
                 path = cache.location(f"{self.function.__name__}-{digest}")
                 self._result = cache.read(path) or self._compile(signature, path)  # it owns the code
                 self._entry = self._result.entry_point
@@ -92,10 +92,8 @@ class Kernel:
         with cache.exclusively(path):
             if result := cache.read(path):
                 return result
-            self._dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(self.function)
             with _progress(f"Compiling {self.what}; this happens once."):
-                self._dispatcher.compile(signature)
-            result = self._dispatcher.overloads[signature]
+                result = compile_kernel(self.function, signature, _OPTIONS)
             cache.write(path, result)
             return result
 

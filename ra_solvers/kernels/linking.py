@@ -11,6 +11,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from llvmlite.binding import Linkage
 from numba import types
 from numba.core import codegen, compiler
 from numba.core.registry import cpu_target
@@ -28,19 +29,40 @@ class _Part(codegen.JITCodeLibrary):
         self._finalized = True
 
 
+class _Whole(codegen.JITCodeLibrary):
+    """A kernel with all its parts."""
+
+    def _optimize_final_module(self) -> None:
+        # Nothing outside calls the parts. Once LLVM knows, it drops the many arguments that they never read.
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == Linkage.linkonce_odr:
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+def _compile(function: Callable[..., Any], arguments: Any, options: Mapping[str, Any], kind: type) -> Any:
+    flags, context = compiler.Flags(), cpu_target.target_context
+    cpu_target.options.parse_as_flags(flags, {"nopython": True, "no_cfunc_wrapper": True, **options})
+    flags.no_compile = flags.no_cpython_wrapper = kind is _Part
+    library = kind(context.codegen(), function.__qualname__)
+    library.enable_object_caching()
+    return compiler.compile_extra(
+        cpu_target.typing_context, context, function, arguments, None, flags, {}, library
+    )
+
+
+def compile_kernel(function: Callable[..., Any], arguments: Any, options: Mapping[str, Any]) -> Any:
+    """Compile a function that Python calls, for arguments of these Numba types."""
+    return _compile(function, arguments, {"nogil": True, **options}, _Whole)
+
+
 def make_callable(function: Callable[..., Any], options: Mapping[str, Any]) -> None:
     """Let compiled code call a plain function, which is translated once for each list of argument types."""
     vars(function)["compile_options"] = options  # where its fingerprint finds them
 
     @functools.cache
     def translate(*arguments: Any) -> Any:
-        flags, context = compiler.Flags(), cpu_target.target_context
-        cpu_target.options.parse_as_flags(flags, {"nopython": True, **options})
-        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-        part = _Part(context.codegen(), function.__qualname__)
-        return compiler.compile_extra(
-            cpu_target.typing_context, context, function, arguments, None, flags, {}, part
-        )
+        return _compile(function, arguments, options, _Part)
 
     class Typing(AbstractTemplate):
         key = function
