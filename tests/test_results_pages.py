@@ -31,6 +31,9 @@ def test_a_table_states_every_sample_size_and_what_is_missing():
     assert pages.markdown(grid, stored).splitlines()[-1] == (
         "| row | 100 | 50.0 [40, 60] | 60.0 (50 to 70) | 90.0 [60, 98] of 10 | not measured |  |"
     )
+    rows = {"all": [Entry((c,)), Entry((a, b))], "some": [Entry((a,)), Entry((d,))]}
+    lines = pages.markdown(Grid("", list("xy"), rows, worst=True), stored).splitlines()
+    assert [line.split("|")[-2].strip() for line in lines[2:]] == ["60.0", "not measured"]
 
 
 def test_a_case_is_measured_again_only_for_other_code_or_a_larger_sample(tmp_path, monkeypatch):

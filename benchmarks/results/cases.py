@@ -54,8 +54,12 @@ def _play(case: Case) -> Numbers:
     if result["errors"]:
         raise RuntimeError(f"{case.key}: {result['error_messages'][0]['message']}")
     team = result["team"]
-    numbers: Numbers = {name: [team[name]["hits"], team[name]["total"]] for name in RATES if team.get(name)}
-    return numbers | {name: team[name]["median"] for name in MEDIANS if team.get(name)}
+    numbers: Numbers = {
+        name: [team[name]["hits"], team[name]["total"]]
+        for name in RATES
+        if team[name] and team[name]["total"]
+    }
+    return numbers | {name: team[name]["median"] for name in MEDIANS if team[name]}
 
 
 def measure(case: Case) -> Numbers:

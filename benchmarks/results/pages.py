@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
+from statistics import fmean, mode
 from typing import NamedTuple
 
 from benchmarks.results.cases import RATES, Case, Numbers
@@ -24,49 +24,62 @@ class Entry(NamedTuple):
     measure: str = "safe_after_target"
 
 
+Row = list[Entry | None]  # None where a column does not apply
+
+
 class Grid(NamedTuple):
     """A table, before it has numbers."""
 
     corner: str
     columns: list[str]
-    rows: dict[str, list[Entry | None]]  # None where a column does not apply
+    rows: dict[str, Row]
     intervals: bool = True
+    worst: bool = False  # add a column with each row's lowest rate
 
     @property
     def cases(self) -> list[Case]:
         return [case for row in self.rows.values() for entry in row if entry for case in entry.cases]
 
 
-def _text(measure: str, found: list[Numbers], intervals: bool) -> str:
-    if measure not in RATES:
-        return f"{float(f'{found[0][measure]:.2g}'):g}"
-    shares = [numbers[measure][0] / numbers[measure][1] for numbers in found]
-    mean = percent(sum(shares) / len(shares))
+class _Cell(NamedTuple):
+    text: str
+    episodes: int = 0
+    share: float | None = None
+
+
+def _cell(entry: Entry | None, stored: Mapping[str, Numbers], intervals: bool) -> _Cell:
+    if entry is None:
+        return _Cell("")
+    runs = [stored.get(case.key, {}) for case in entry.cases]
+    if not all(entry.measure in numbers for numbers in runs):
+        return _Cell(MISSING)
+    found, episodes = [numbers[entry.measure] for numbers in runs], min(one["episodes"] for one in runs)
+    if entry.measure not in RATES:
+        return _Cell(f"{float(f'{fmean(found):.2g}'):g}", episodes)
+    shares = [hits / total for hits, total in found]
+    text = percent(fmean(shares))
     if len(shares) > 1:
-        return f"{mean} ({100 * min(shares):.0f} to {100 * max(shares):.0f})"
-    low, high = wilson(*found[0][measure])
-    return f"{mean} [{100 * low:.0f}, {100 * high:.0f}]" if intervals else mean
+        text += f" ({100 * min(shares):.0f} to {100 * max(shares):.0f})"
+    elif intervals:
+        text += " [{:.0f}, {:.0f}]".format(*(100 * end for end in wilson(*found[0])))
+    return _Cell(text, episodes, fmean(shares))
 
 
-def _row(entries: list[Entry | None], stored: Mapping[str, Numbers], intervals: bool) -> list[str]:
-    """Write a row's cells and its usual number of episodes. A cell with another number says so."""
-    cells: list[tuple[str, int | None]] = []
-    for entry in entries:
-        found = [stored.get(case.key, {}) for case in entry.cases] if entry else []
-        if entry and all(entry.measure in numbers for numbers in found):
-            cells.append((_text(entry.measure, found, intervals), min(one["episodes"] for one in found)))
-        else:
-            cells.append((MISSING if entry else "", None))
-    usual = max(Counter(count for _, count in cells if count).most_common(1), default=(0,))[0]
-    texts = [text if count in (usual, None) else f"{text} of {count:,}" for text, count in cells]
-    return [f"{usual:,}", *texts]
+def _lowest(cells: list[_Cell]) -> str:
+    shares = [cell.share for cell in cells if cell.share is not None]
+    return percent(min(shares)) if len(shares) == len(cells) else MISSING
 
 
 def markdown(grid: Grid, stored: Mapping[str, Numbers]) -> str:
-    """Fill a table with the numbers that have been measured."""
-    rows = [[name, *_row(entries, stored, grid.intervals)] for name, entries in grid.rows.items()]
-    header, *lines = (f"| {' | '.join(row)} |\n" for row in ([grid.corner, "starts", *grid.columns], *rows))
-    return header + "|---|" + "--:|" * (len(grid.columns) + 1) + "\n" + "".join(lines)
+    """Fill a table. Each row gives its usual number of starts, and a cell with another number says so."""
+    lines = [[grid.corner, "starts", *grid.columns, *["worst"] * grid.worst]]
+    for name, entries in grid.rows.items():
+        cells = [_cell(entry, stored, grid.intervals) for entry in entries]
+        usual = mode([cell.episodes for cell in cells if cell.episodes] or [0])
+        texts = (text if count in (0, usual) else f"{text} of {count:,}" for text, count, _ in cells)
+        lines.append([name, f"{usual:,}", *texts, *[_lowest(cells)] * grid.worst])
+    header, *rows = (f"| {' | '.join(line)} |\n" for line in lines)
+    return header + "|---|" + "--:|" * (len(lines[0]) - 1) + "\n" + "".join(rows)
 
 
 def filled(page: str, tables: Mapping[str, str]) -> str:

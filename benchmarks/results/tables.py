@@ -5,59 +5,159 @@ from __future__ import annotations
 import itertools
 
 from benchmarks.results.cases import Case
-from benchmarks.results.pages import Entry, Grid
+from benchmarks.results.pages import Entry, Grid, Row
 from evaluation.experiments.paper.table_one import Setting
 
 FIELD, CROSSING, DEFENSIVE = "obstacle_field", "intersection", "defensive_driving"
-NOISE = ("none", "mild", "strong")
+NEW_GAMES = ("merge", "roundabout", "crossing")
 SOLVERS = [(method, stop) for stop in ("reach", "safe") for method in ("pp", "tc")]
-SOLVER_COLUMNS = [f"{method.upper()}, `stop={stop}`" for method, stop in SOLVERS]
-STARTS = {FIELD: 1000, CROSSING: 300, DEFENSIVE: 200}
+PP, NOMINAL, LOCAL, ROBUST = "pp:stop=safe", "tc:model=nominal", "tc:search=local", "ppo-robust"
+TRAINING_SEEDS = (ROBUST, f"{ROBUST}:training_seed=1", f"{ROBUST}:training_seed=2")
+PUSH = "push:distance=1"
+DISTURBANCES = {
+    "none": "none",
+    "mild": "mild",
+    "strong": "strong",
+    **{f"delay {steps}": f"delay:steps={steps}" for steps in (1, 2, 3)},
+    "combined": "mild+delay:steps=2+observation+wind+wheelbase",
+    "push": PUSH,
+}
+ADVERSARIES = (LOCAL, "lane-chaser", "tc", "swerve", "random-swerve", "ppo")
+
+# Starts for TC, for the other planners, and for each run of a learned policy.
+STARTS = {FIELD: (1000, 200, 300), CROSSING: (300, 40, 100), DEFENSIVE: (100, 50, 50)}
 
 
-def solver(method: str, stop: str) -> str:
-    """Name a solver's policy as briefly as possible, so that `tc` is the same case in every table."""
-    return method if (method, stop) in (("pp", "reach"), ("tc", "safe")) else f"{method}:stop={stop}"
+def starts(scenario: str, policy: str) -> int:
+    return STARTS[scenario][0 if policy == "tc" else 2 if policy.startswith(("ppo", "sac", "ra-ppo")) else 1]
 
 
-def cell(scenario: str, policy: str, disturbance: str) -> Entry:
-    return Entry((Case(scenario, policy, disturbance, STARTS[scenario]),))
+def cell(scenario: str, policy: str, disturbance: str, episodes: int = 0, roles: str = "") -> Entry:
+    """Name a policy's rate. For `ppo-robust` that is the mean over its training seeds."""
+    runs = TRAINING_SEEDS if policy == ROBUST else (policy,)
+    count = episodes or starts(scenario, policy)
+    return Entry(tuple(Case(scenario, run + roles, disturbance, count) for run in runs))
 
 
-def one_plan(preset: str) -> list[Entry | None]:
-    return [Entry((Case(FIELD, Setting(method, stop, preset), "none", 1000),)) for method, stop in SOLVERS]
+def duel(ego: str, adversary: str) -> Entry:
+    """Name an ego's rate in `defensive_driving`."""
+    count = 300 if ego == "tc" and adversary in ADVERSARIES[:2] else 0
+    return cell(DEFENSIVE, ego, "none", count, f",oncoming_0={adversary}")
 
 
-def replanning(scenario: str, disturbance: str) -> list[Entry | None]:
-    return [cell(scenario, solver(*each), disturbance) for each in SOLVERS]
+def measured(measure: str, row: Row) -> Row:
+    return [entry and entry._replace(measure=measure) for entry in row]
+
+
+def quoted(*names: str) -> list[str]:
+    return [f"`{name}`" for name in names]
 
 
 def questions() -> dict[str, Grid]:
     """PP and TC under each stopping rule."""
-    plans = {
-        "one plan, the algorithms as printed": one_plan("paper"),
-        "one plan, our `robust` preset": one_plan("robust"),
+
+    def one_plan(preset: str) -> Row:
+        return [Entry((Case(FIELD, Setting(*solver, preset), "none", 1000),)) for solver in SOLVERS]
+
+    def replanning(scenario: str, episodes: int, *options: str) -> Row:
+        # A default rule is left out of the name, so that `tc` is the same case in every table.
+        rules = ([], ["stop=reach"], ["stop=safe"], [])
+        settings = (",".join([*rule, *options]) for rule in rules)
+        names = (f"{method}:{each}".rstrip(":") for (method, _), each in zip(SOLVERS, settings, strict=True))
+        return [cell(scenario, name, "strong", episodes) for name in names]
+
+    rows = {
+        "one car, one plan, the algorithms as printed": one_plan("paper"),
+        "one car, one plan, our `robust` preset": one_plan("robust"),
+        "one car, MPC": replanning(FIELD, 1000),
+        "three agents, MPC that ignores the noise": replanning(CROSSING, 100, "model=nominal"),
+        "three agents, MPC": replanning(CROSSING, 300),
     }
-    loops = {
-        f"MPC, `{scenario}`, `{noise}`": replanning(scenario, noise)
-        for scenario, noise in itertools.product((FIELD, CROSSING), ("none", "strong"))
-    }
-    return {
-        "questions": Grid("", SOLVER_COLUMNS, plans | loops),
-        "questions-brief": Grid("", SOLVER_COLUMNS, plans | loops, intervals=False),
-    }
+    grid = Grid("", [f"{method.upper()}, `stop={stop}`" for method, stop in SOLVERS], rows)
+    return {"questions": grid, "questions-brief": grid._replace(intervals=False)}
 
 
 def families() -> dict[str, Grid]:
     """The best policy of each family."""
-    policies = ["tc", "ppo"]
-    rows: dict[str, list[Entry | None]] = {
-        f"`{scenario}`, `{noise}`": [cell(scenario, policy, noise) for policy in policies]
-        for scenario, noise in itertools.product((FIELD, CROSSING), ("none", "strong"))
+    policies = ("tc", "mppi", ROBUST)
+    conditions = list(itertools.product((FIELD, CROSSING), ("none", "strong", "delay 1")))
+    rows: dict[str, Row] = {
+        f"`{scenario}`, {name}": [cell(scenario, policy, DISTURBANCES[name]) for policy in policies]
+        for scenario, name in conditions
     }
-    rows[f"`{DEFENSIVE}`, against TC"] = [cell(DEFENSIVE, f"tc,ego_0={ego}", "none") for ego in policies]
-    columns = [f"`{policy}`" for policy in policies]
-    return {"families": Grid("", columns, rows), "families-brief": Grid("", columns, rows, intervals=False)}
+    for name, adversary in (
+        ("the local TC adversary", LOCAL),
+        ("a car that aims at its lane", "lane-chaser"),
+    ):
+        rows[f"`{DEFENSIVE}`, against {name}"] = [duel(policy, adversary) for policy in policies]
+    times = {
+        f"`{scenario}`": measured(
+            "decision_time_ms", [cell(scenario, policy, "strong") for policy in policies]
+        )
+        for scenario in (FIELD, CROSSING)
+    }
+    return {
+        "families": Grid("", quoted(*policies), rows, intervals=False),
+        "times": Grid("", quoted(*policies), times),
+    }
 
 
-PARTS = {"questions": questions(), "families": families()}
+def disturbances() -> dict[str, Grid]:
+    """Policy by disturbance, and one car among others that do not share its plan."""
+    policies, grids = ("tc", PP, NOMINAL, "mppi", ROBUST, "ppo"), {}
+    for scenario in (FIELD, CROSSING):
+        rows: dict[str, Row] = {
+            f"`{policy}`": [cell(scenario, policy, text) for text in DISTURBANCES.values()]
+            for policy in policies
+        }
+        grids[scenario] = Grid("policy", list(DISTURBANCES), rows)
+    others = ("scripted", "ppo", "constant")
+    alone: dict[str, Row] = {
+        f"`{car}`": [Entry((Case(CROSSING, f"{other},{car}=tc", "mild", 150, car),)) for other in others]
+        for car in ("car_0", "car_1")
+    }
+    details: dict[str, Row] = {
+        f"`{scenario}`, `{policy}`": [
+            cell(scenario, policy, PUSH)._replace(measure="safe_unless_pushed_into_failure"),
+            cell(scenario, policy, "mild")._replace(measure="peak_lateral_acceleration"),
+            cell(scenario, policy, "mild")._replace(measure="peak_jerk"),
+        ]
+        for scenario, policy in itertools.product((FIELD, CROSSING), ("tc", NOMINAL))
+    }
+    columns = ["safe, of the pushes that leave a chance", "lateral acceleration, m/s²", "jerk, m/s³"]
+    return grids | {"alone": Grid("TC drives", quoted(*others), alone), "details": Grid("", columns, details)}
+
+
+def adversaries() -> dict[str, Grid]:
+    """Egos against the set of adversaries."""
+    rows: dict[str, Row] = {
+        f"`{ego}`": [duel(ego, adversary) for adversary in ADVERSARIES]
+        for ego in ("tc", LOCAL, ROBUST, "ppo", PP, "mppi")
+    }
+    own = {ego: measured("own_safety", row) for ego, row in rows.items()}
+    return {
+        "egos": Grid("ego", quoted(*ADVERSARIES), rows, worst=True),
+        "own-safety": Grid("ego", quoted(*ADVERSARIES), own, worst=True),
+    }
+
+
+def roads() -> dict[str, Grid]:
+    """PP and TC at equal settings in the games that are not the paper's."""
+    rows: dict[str, Row] = {
+        f"`{game}`, {noise}": [cell(game, policy, noise, 100) for policy in (PP, "tc")]
+        for game, noise in itertools.product(NEW_GAMES, ("none", "mild"))
+    }
+    return {"roads": Grid("", quoted(PP, "tc"), rows)}
+
+
+def baselines() -> dict[str, Grid]:
+    """The other learned policies, and the simple drivers."""
+    noises = ("none", "mild", "strong")
+    rows: dict[str, Row] = {
+        f"`{policy}`": [cell(FIELD, policy, noise) for noise in noises]
+        for policy in ("sac", "ra-ppo", "scripted", "random")
+    }
+    return {"baselines": Grid("policy", list(noises), rows)}
+
+
+PARTS = {part.__name__: part() for part in (questions, families, disturbances, adversaries, roads, baselines)}
