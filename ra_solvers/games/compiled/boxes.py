@@ -44,7 +44,10 @@ class Contact(NamedTuple):
 
 
 def make_trees(edges: Floats) -> Records:
-    """Build a tree for each set of edges, given as (sets, edges, 2 ends, 2) with NaN for those missing."""
+    """Build a tree for each set of edges, given as (sets, edges, 2 ends, 2) with NaN for those missing.
+
+    A node holds consecutive edges, so neighbours in the list should be neighbours in the plane.
+    """
     count, leaves = len(edges), 1 << max(edges.shape[1] - 1, 0).bit_length()
     ends = np.full((count, leaves, 2, 2), np.nan)
     ends[:, : edges.shape[1]] = edges
@@ -65,8 +68,6 @@ def make_trees(edges: Floats) -> Records:
         level["x"], level["y"] = np.nan_to_num([centre.real, centre.imag], nan=NOWHERE)
         level["length"], level["width"] = np.nan_to_num([half.real, half.imag * (nodes < leaves)])
         level["cos"], level["sin"] = axis.real, axis.imag
-        order = np.argsort(own.real[..., ::2] + own.real[..., 1::2], axis=2, kind="stable")
-        ends = np.take_along_axis(ends, order[..., None, None], axis=2)
     return trees.ravel()
 
 
@@ -164,7 +165,15 @@ def frame_of(box: Any) -> Frame:
 
 @inlined
 def _to_box(edge: Any, body: Frame) -> float:
-    return between(body, frame_of(edge)).distance
+    """Give the distance that `between` would, from just the ends of the edge and the nearest corner."""
+    separation = _separation(edge, body)
+    if separation <= 0.0:
+        return separation
+    side = seen_from(edge, body.x, body.y)[1]
+    east, north = side * edge.sin, -side * edge.cos  # from the box to the edge's line
+    corner = _corner(body, east * body.cos + north * body.sin, north * body.cos - east * body.sin)
+    ends = min(_to_point(body, _corner(edge, 1.0, 0.0)), _to_point(body, _corner(edge, -1.0, 0.0)))
+    return math.sqrt(min(ends, _to_point(edge, corner)))
 
 
 @inlined

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from ra_solvers.checks import MAX_MAGNITUDE, InputError, finite_array, whole_number
+from ra_solvers.checks import MAX_MAGNITUDE, Floats, InputError, finite_array, whole_number
 from ra_solvers.games.compiled.boxes import make_trees
 from ra_solvers.games.compiled.tables import BOX, Records
 
@@ -33,6 +33,12 @@ def check_points(what: str, points: Any, least: int, columns: int = 2) -> tuple[
     if np.abs(array).max() > MAX_MAGNITUDE:
         raise InputError(f"{what} reach {np.abs(array).max():g}; expected numbers within ±{MAX_MAGNITUDE:g}")
     return tuple(map(tuple, array.tolist()))
+
+
+def _z_order(points: Floats) -> np.ndarray:
+    """Number points along Morton's curve, on which those that are close in the plane tend to be close."""
+    x, y = (points + EVERYWHERE[1]).astype(np.int64).T
+    return np.sum([(x >> bit & 1) << 2 * bit | (y >> bit & 1) << 2 * bit + 1 for bit in range(24)], axis=0)
 
 
 class Gap(NamedTuple):
@@ -101,6 +107,8 @@ class Shape:
         outlines = shapely.normalize([self.outline(EVERYWHERE, step) for step in self.steps])  # clockwise
         parts, step_of_part = shapely.get_parts(outlines, return_index=True)
         rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+        order = np.lexsort([_z_order(shapely.bounds(rings)[:, :2]), step_of_part[part_of_ring]])
+        rings, part_of_ring = rings[order], part_of_ring[order]
         points, ring = shapely.get_coordinates(rings, return_index=True)
         first = np.flatnonzero((np.diff(ring) == 0) & np.diff(points, axis=0).any(axis=1))
         step = step_of_part[part_of_ring[ring[first]]]
@@ -117,8 +125,8 @@ class Shape:
 
     @property
     def tree_numbers(self) -> Numbers:
-        """The size of each tree, and the steps of the first and the last."""
-        return len(self.trees) / len(self.steps), self.steps[0], self.steps[-1], 0.0
+        """The size of each tree, the steps of the first and the last, and the `side` of the edges meant."""
+        return len(self.trees) / len(self.steps), self.steps[0], self.steps[-1], self.side
 
     def __getstate__(self) -> dict[str, Any]:
         return {

@@ -71,9 +71,12 @@ def contact_with(numbers: Numbers, boxes: Records, body: Frame, step: int) -> Co
     """Measure from a rectangle to a shape's `trees`. The distance is negative exactly if they overlap."""
     tree = boxes[_tree_at(numbers, step)]
     distance, east, north, _ = _gap_to_edges(tree, body.x, body.y)
+    distance, east, north = numbers[3] * distance, numbers[3] * east, numbers[3] * north
     if 0.0 < distance < ABSENT:
         return between(body, frame_of(tree[edge_nearest_box(tree, body)]))
     # With its centre inside, the rectangle must back out across the nearest edge.
+    scale = 1.0 / larger(math.sqrt(east * east + north * north), 1e-300)
+    east, north = scale * east, scale * north
     ahead, left = east * body.cos + north * body.sin, north * body.cos - east * body.sin
     length, width = math.copysign(body.length, ahead), math.copysign(body.width, left)
     x, y = body.x - length * body.cos + width * body.sin, body.y - length * body.sin - width * body.cos
@@ -225,6 +228,7 @@ class Outside(Shape):
     padding = property(lambda self: self.outside.padding)
     numbers = property(lambda self: self.outside.numbers)
     boxes = property(lambda self: self.outside.boxes)
+    trees = property(lambda self: self.outside.trees)
     gap = property(lambda self: self.outside.gap)
     steps = property(lambda self: self.outside.steps)
     extent = property(lambda self: self.outside.extent)
