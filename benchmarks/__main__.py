@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.common import make_parser
 
-NAMES = ("speed", "success", "scaling", "startup", "environments", "harness", "audit", "adversary")
+NAMES = ("speed", "success", "scaling", "roads", "startup", "environments", "harness", "audit", "adversary")
 
 
 def describe_machine() -> str:

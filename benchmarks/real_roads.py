@@ -22,6 +22,7 @@ from ra_envs.scenarios.commonroad.vehicle import ahead
 from ra_solvers.checks import Floats
 
 OFFICIAL = Path(__file__).with_name("real_roads_official.py")
+TIMES = ("decisions", "median, ms", "mean, ms", "median first, ms", "within the step")
 BASELINES = {"hold speed": 0.0, "brake": 4.0}  # m/s² of braking, with the wheel straight
 
 
@@ -68,9 +69,11 @@ def summarise(name: str, outcomes: list[Outcome]) -> list[str]:
     row.append(str(sum(outcome.claimed and not outcome.accepted for outcome in outcomes)))
     seconds = [(spent, spent <= outcome.dt) for outcome in outcomes for spent in outcome.seconds]
     if not seconds:
-        return [*row, "", "", ""]
+        return [*row, *[""] * len(TIMES)]
     spent, in_time = np.array(seconds).T
-    return [*row, f"{len(spent)}", f"{1e3 * np.median(spent):.2f}", f"{in_time.mean():.1%}"]
+    first = [outcome.seconds[0] for outcome in outcomes if outcome.seconds]
+    times = (np.median(spent), spent.mean(), np.median(first))
+    return [*row, str(len(spent)), *(f"{1e3 * each:.2f}" for each in times), f"{in_time.mean():.1%}"]
 
 
 def main() -> None:
@@ -105,8 +108,8 @@ def main() -> None:
         print(f"{scenario_name(file)}: passed by {', '.join(accepted) or 'none'}{faults}", flush=True)
     each_file = zip(*(outcomes[name] for name in BASELINES), strict=True)
     outcomes["either of those two"] = [max(pair, key=lambda outcome: outcome.accepted) for pair in each_file]
-    header = ["driver", "accepted", "with a place as goal", "false successes", "decisions", "median, ms"]
-    print_table([*header, "within the step"], [summarise(*item) for item in outcomes.items()])
+    header = ["driver", "accepted", "with a place as goal", "false successes", *TIMES]
+    print_table(header, [summarise(*item) for item in outcomes.items()])
     if peer:
         print(
             f"\nThe reactive planner's median cycle is {1e3 * np.median(peer):.0f} ms ({len(peer)} cycles)."
