@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from evaluation import compare
 from evaluation.experiments.paper import table_one
-from evaluation.records.manifest import code_digest
+from evaluation.records.provenance import CODE_DIGEST
 from ra_solvers import InputError
 from ra_solvers.files import replacing
 
@@ -67,13 +67,13 @@ def measure(case: Case) -> Numbers:
     began = time.process_time()
     numbers = _play(case) if isinstance(case.policy, str) else _solve(case.policy, case.episodes)
     seconds = round(time.process_time() - began, 1)
-    return numbers | {"episodes": case.episodes, "cpu_seconds": seconds, "code": code_digest()[:12]}
+    return numbers | {"episodes": case.episodes, "cpu_seconds": seconds, "code": CODE_DIGEST[:12]}
 
 
 def is_current(case: Case, stored: dict[str, Numbers]) -> bool:
     """Tell whether this very code has measured a case, on at least as many episodes."""
     numbers = stored.get(case.key)
-    return bool(numbers and numbers["code"] == code_digest()[:12] and numbers["episodes"] >= case.episodes)
+    return bool(numbers and numbers["code"] == CODE_DIGEST[:12] and numbers["episodes"] >= case.episodes)
 
 
 def load(file: Path) -> dict[str, Numbers]:
