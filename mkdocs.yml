@@ -44,6 +44,7 @@ nav:
       - games.md
   - Policies:
       - solvers.md
+      - mpc.md
       - routes.md
       - adversaries.md
       - safety-filter.md

@@ -9,6 +9,7 @@ from benchmarks.results.pages import Entry, Grid, Row
 from evaluation.experiments.paper.table_one import Setting
 
 FIELD, CROSSING, DEFENSIVE = "obstacle_field", "intersection", "defensive_driving"
+CUT_IN = "examples/cut_in.toml"
 NEW_GAMES = ("merge", "roundabout", "crossing")
 SOLVERS = [(method, stop) for stop in ("reach", "safe") for method in ("pp", "tc")]
 PP, NOMINAL, LOCAL, ROBUST = "pp:stop=safe", "tc:model=nominal", "tc:search=local", "ppo-robust"
@@ -135,7 +136,15 @@ def adversaries() -> dict[str, Grid]:
         for ego in ("tc", LOCAL, ROBUST, "ppo", PP, "mppi")
     }
     own = {ego: measured("own_safety", row) for ego, row in rows.items()}
+    second: dict[str, Row] = {
+        f"`{ego}`": [
+            Entry((Case(CUT_IN, f"{ego},slower_0={adversary}", "none", 100),))
+            for adversary in ADVERSARIES[:2]
+        ]
+        for ego in ("tc", LOCAL)
+    }
     return {
+        "cut-in": Grid("ego", quoted(*ADVERSARIES[:2]), second),
         "egos": Grid("ego", quoted(*ADVERSARIES), rows, worst=True),
         "own-safety": Grid("ego", quoted(*ADVERSARIES), own, worst=True),
     }
