@@ -1,5 +1,5 @@
-"""Drives a folder of CommonRoad scenarios, has the official checker judge the solutions, and times
-CommonRoad's reactive planner on the same files. Times are processor times."""
+"""Drives a folder of CommonRoad scenarios with our policies, CommonRoad's reactive planner and two drivers
+that never steer, and has the official checker judge every solution. Times are processor times."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import subprocess
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from ra_solvers.checks import Floats
 
 OFFICIAL = Path(__file__).with_name("real_roads_official.py")
 TIMES = ("decisions", "median, ms", "mean, ms", "median first, ms", "within the step")
+PEER = "reactive planner"
 BASELINES = {"hold speed": 0.0, "brake": 4.0}  # m/s² of braking, with the wheel straight
 
 
@@ -48,25 +49,26 @@ def straight_on(scene: Scene, problem: Problem, braking: float) -> Floats:
 
 
 def ask_official(
-    python: Path, scene: Scene, attempts: list[Mapping[int, Floats]], cycles: int
-) -> tuple[list[bool], list[float]]:
-    """Get the checker's verdict on each attempt, and the times of the reactive planner's cycles."""
+    python: Path, scene: Scene, attempts: list[Mapping[int, Floats]]
+) -> tuple[list[bool], dict[str, Any]]:
+    """Get the checker's verdict on each attempt, and what the reactive planner did."""
     with tempfile.TemporaryDirectory() as folder:
         texts = [scene.text, *(solution.solution_xml(scene, attempt) for attempt in attempts)]
         paths = [Path(folder, f"{number}.xml") for number in range(len(texts))]
         for path, text in zip(paths, texts, strict=True):
             path.write_text(text, encoding="utf-8")
-        command = [python.absolute(), "-I", OFFICIAL, paths[0], str(cycles), *paths[1:]]
+        command = [python.absolute(), "-I", OFFICIAL, *paths]
         printed = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True, check=True).stdout
     answer = json.loads(printed.splitlines()[-1])
-    return answer["accepted"], answer["seconds"]
+    return answer["accepted"], answer["peer"]
 
 
 def summarise(name: str, outcomes: list[Outcome]) -> list[str]:
     """Make a driver's row of the table."""
     places = [outcome for outcome in outcomes if outcome.has_place]
     row = [name, *(f"{sum(o.accepted for o in own)} of {len(own)}" for own in (outcomes, places))]
-    row.append(str(sum(outcome.claimed and not outcome.accepted for outcome in outcomes)))
+    false = sum(outcome.claimed and not outcome.accepted for outcome in outcomes)
+    row.append("" if name == PEER else str(false))
     seconds = [(spent, spent <= outcome.dt) for outcome in outcomes for spent in outcome.seconds]
     if not seconds:
         return [*row, *[""] * len(TIMES)]
@@ -81,11 +83,10 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="of .xml or .xml.xz scenarios")
     parser.add_argument("python", type=Path, help="a Python that has the checker and the reactive planner")
     parser.add_argument("--policies", nargs="+", default=["tc", "pp"], help="by default tc and pp")
-    parser.add_argument("--cycles", type=int, default=10, help="of the reactive planner to time in each file")
     options = parser.parse_args()
     logging.disable(logging.WARNING)  # of traffic signs, in nearly every file
-    files, peer = list_files(options.folder), []
-    outcomes: dict[str, list[Outcome]] = {name: [] for name in (*options.policies, *BASELINES)}
+    files = list_files(options.folder)
+    outcomes: dict[str, list[Outcome]] = {name: [] for name in (*options.policies, PEER, *BASELINES)}
     drive(load_scene(files[0]))  # so that no compiling is timed
     for file in files:
         scene = load_scene(file)
@@ -98,25 +99,25 @@ def main() -> None:
                 problem.number: straight_on(scene, problem, braking) for problem in scene.problems
             }
             claimed |= set() if any(solution.faults(scene, attempts[name])) else {name}
-        verdicts, cycles = ask_official(options.python, scene, list(attempts.values()), options.cycles)
+        verdicts, peer = ask_official(options.python, scene, list(attempts.values()))
         accepted = [name for name, verdict in zip(attempts, verdicts, strict=True) if verdict]
-        peer += cycles
+        accepted += [PEER] if peer["accepted"] else []
+        times = {policy: driven.seconds for policy, driven in drives.items()} | {PEER: tuple(peer["seconds"])}
         for name, own in outcomes.items():
-            seconds = drives[name].seconds if name in drives else ()
+            seconds = times.get(name, ())
             own.append(Outcome(has_place, name in claimed, name in accepted, seconds, scene.dt))
         faults = "".join(f"; {driven.fault}" for driven in drives.values() if driven.fault)
+        faults += f"; the {PEER} raised {peer['error']}" if peer["error"] else ""
         print(f"{scenario_name(file)}: passed by {', '.join(accepted) or 'none'}{faults}", flush=True)
     each_file = zip(*(outcomes[name] for name in BASELINES), strict=True)
     outcomes["either of those two"] = [max(pair, key=lambda outcome: outcome.accepted) for pair in each_file]
     header = ["driver", "accepted", "with a place as goal", "false successes", *TIMES]
     print_table(header, [summarise(*item) for item in outcomes.items()])
-    if peer:
-        print(
-            f"\nThe reactive planner's median cycle is {1e3 * np.median(peer):.0f} ms ({len(peer)} cycles)."
-        )
-        for policy in options.policies:
-            ours = np.median([spent for outcome in outcomes[policy] for spent in outcome.seconds])
-            print(f"The median decision of {policy} is {np.median(peer) / ours:.0f} times faster.")
+    spent = {name: [each for outcome in own for each in outcome.seconds] for name, own in outcomes.items()}
+    print()
+    for policy in (policy for policy in options.policies if spent[policy] and spent[PEER]):
+        median, mean = (average(spent[PEER]) / average(spent[policy]) for average in (np.median, np.mean))
+        print(f"A cycle of the {PEER} takes {median:.0f} times a decision of {policy} (means: {mean:.0f}).")
 
 
 if __name__ == "__main__":
