@@ -83,6 +83,8 @@ def _describe(value: Any, seen: set[int], names: tuple[str, ...] = ()) -> Iterat
         yield from _describe(inner, seen)
     elif hasattr(value, "__name__"):
         yield getattr(value, "__module__", ""), value.__name__, getattr(value, "_fields", ())
+    elif is_from_library(type(value)) and type(value).__repr__ is object.__repr__:
+        yield type(value).__name__  # its text holds an address, which differs in every process
     else:
         yield type(value).__name__, str(value)
 

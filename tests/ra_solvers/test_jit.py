@@ -3,6 +3,7 @@
 import errno
 import importlib
 import shutil
+import subprocess
 import sys
 
 import llvmlite.binding
@@ -65,6 +66,14 @@ def package(tmp_path, monkeypatch):
 
 
 ONE = np.ones(1)
+
+
+def test_another_process_finds_what_this_one_compiled(package):
+    package.load()(ONE)
+    script = f"import sys, numpy; sys.path[:0] = {sys.path}; import {package.name}.main as m\n"
+    script += "print(m.product(numpy.ones(1)))"
+    other = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert (other.stdout, other.stderr) == ("3.0\n", "")
 
 
 def test_a_kernel_is_compiled_once_wherever_it_is_installed(package, capsys, tmp_path, monkeypatch):
