@@ -29,14 +29,15 @@ class _Part(codegen.JITCodeLibrary):
         self._finalized = True
 
 
-class _Whole(codegen.JITCodeLibrary):
+class _Root(codegen.JITCodeLibrary):
     """A kernel with all its parts."""
 
     def _optimize_final_module(self) -> None:
         # Nothing outside calls the parts. Once LLVM knows, it drops the many arguments that they never read.
+        # So they must leave no symbol either, or later code that calls a part would be linked to this copy.
         for function in self._final_module.functions:
             if not function.is_declaration and function.linkage == Linkage.linkonce_odr:
-                function.linkage = "internal"
+                function.linkage = "private"
         super()._optimize_final_module()
 
 
@@ -53,7 +54,7 @@ def _compile(function: Callable[..., Any], arguments: Any, options: Mapping[str,
 
 def compile_kernel(function: Callable[..., Any], arguments: Any, options: Mapping[str, Any]) -> Any:
     """Compile a function that Python calls, for arguments of these Numba types."""
-    return _compile(function, arguments, {"nogil": True, **options}, _Whole)
+    return _compile(function, arguments, {"nogil": True, **options}, _Root)
 
 
 def make_callable(function: Callable[..., Any], options: Mapping[str, Any]) -> None:

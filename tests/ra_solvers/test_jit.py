@@ -29,6 +29,18 @@ from {package}.helper import scale
 def product(values):
     return scale(values[0]) + scale(0.0, offset=values[0])
 """
+TOO_LONG_TO_INLINE = f"""
+import math
+from ra_solvers.kernels.jit import compiled, kernel
+
+@compiled
+def mix(unread, x):
+    return {" + ".join(f"math.sin({k} * x)" for k in range(60))}
+
+@kernel("a product")
+def product(values):
+    return mix(values[0], values[1]) * mix(values[1], values[2])
+"""
 COMPILING = "Compiling a product"
 
 
@@ -74,6 +86,17 @@ def test_another_process_finds_what_this_one_compiled(package):
     script += "print(m.product(numpy.ones(1)))"
     other = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert (other.stdout, other.stderr) == ("3.0\n", "")
+
+
+def test_other_code_can_call_a_function_of_which_a_kernel_has_its_own_copy(package):
+    """That copy has lost its unread argument."""
+    package.write("main", TOO_LONG_TO_INLINE)
+    values = np.array([1.0, 2.0, 3.0])
+    package.load()(values)
+    mix = sys.modules[f"{package.name}.main"].mix
+    assert numba.njit(lambda a: mix(a[0], a[1]) + mix(a[1], a[2]))(values) == pytest.approx(
+        mix(0, 2) + mix(0, 3)
+    )
 
 
 def test_a_kernel_is_compiled_once_wherever_it_is_installed(package, capsys, tmp_path, monkeypatch):

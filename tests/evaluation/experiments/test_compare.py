@@ -46,8 +46,9 @@ def by_hand(make_policy, seed):
 
 
 def test_rows_match_a_plain_step_loop(rows_of):
-    results = compare("obstacle_field", ["pp", "scripted"], disturbances="strong", episodes=10, seed=3)
-    makers = {"pp": lambda env, agent: MPCPolicy(env, agent, "pp"), "scripted": ScriptedPolicy}
+    pp = "pp:model=nominal"
+    results = compare("obstacle_field", [pp, "scripted"], disturbances="strong", episodes=10, seed=3)
+    makers = {pp: lambda env, agent: MPCPolicy(env, agent, "pp", model="nominal"), "scripted": ScriptedPolicy}
     rows = rows_of(results.folder)
     assert [(row["policy"], int(row["episode"])) for row in rows] == [
         (p, i) for p in makers for i in range(10)
@@ -56,7 +57,7 @@ def test_rows_match_a_plain_step_loop(rows_of):
         expected = by_hand(makers[row["policy"]], 3 * 2**32 + int(row["episode"]))
         found = {name: float(row[name] or "nan") for name in expected}
         assert found == pytest.approx({k: float(v) for k, v in expected.items()}, rel=1e-4, nan_ok=True)
-        assert bool(row["iterations"]) == (row["policy"] == "pp")
+        assert bool(row["iterations"]) == (row["policy"] == pp)
     assert len({(row["reached"], row["safe_after_target"]) for row in rows}) == 3
 
 
