@@ -22,11 +22,12 @@ from ra_solvers import (
     Outside,
     Pedestrian,
     Player,
+    Polygon,
     Union,
     solve,
     solve_batch,
 )
-from ra_solvers.solving.routes import attempts
+from ra_solvers.solving.routes import attempts, following
 from ra_solvers.solving.settings import check_settings, make_options
 
 TRAP = Path(__file__).parents[2] / "examples" / "trap.toml"
@@ -112,6 +113,19 @@ def test_a_car_arrives_with_the_heading_and_speed_and_at_the_time_asked_for(spee
     goal = AllOf(Inside("car", Disk((31, 25), 1)), Heading("car", 1.5, 1.65), ~Beyond("car", "v", *speeds))
     game = car(During(goal, 99, 100), Near("car", Outside(lane)) | LIMITS, lanes=[lane])
     assert_solves(game, solve(game, [2, 0, 0, 0, 8], 100))
+
+
+def test_a_car_overtakes_and_moves_back_before_the_road_narrows(monkeypatch):
+    road = Polygon([(-10, -1.8), (200, -1.8), (200, 1.8), (95, 1.8), (85, 5.4), (-10, 5.4)])
+    failure = Near("car", Outside(road)) | Near("car", Box((25, 30), (-1, 1), velocity=(4, 0))) | LIMITS
+    goal = During(Inside("car", Box((125, 135), (-2, 2))), 89, 90)
+    game, start = car(goal, failure, lanes=[Lane([(-10, 0), (200, 0)], 3.6)]), np.array([0, 0, 0, 0, 14.0])
+    assert_solves(game, solve(game, start, 90))
+    maps = attempts.maps_of(game)
+    task = maps.solos[0], maps.route(0, start, 9.0, True), start, 0, 90, True
+    assert following.drive(*task).costs.min() < following.LATE
+    monkeypatch.setattr(following, "SPREADS", ())
+    assert following.drive(*task).costs.min() > following.LATE
 
 
 def test_a_car_reverses_into_a_gap_and_stands_parallel_to_the_kerb():

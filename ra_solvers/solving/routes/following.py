@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -14,25 +13,19 @@ from ra_solvers.games.compiled.tables import BICYCLE, PEDESTRIAN, Records, Table
 from ra_solvers.games.models import Bicycle
 from ra_solvers.kernels.jit import inlined, kernel
 from ra_solvers.solving.routes.solo import TIGHT_LOCK, Route, Solo, distances_along, margins_at
+from ra_solvers.solving.routes.styles import OFF_LANES, ON_LANES, USUAL, draw, in_manners, list_timings
 
 SPACING = 0.5  # m between waypoints
 CREEP = 0.15  # m/s above its least speed at which a car waits
 LOOK_AHEAD, LOOK_TIME = 2.5, 0.6  # a car steers for the point so many metres, or else seconds, ahead
 SPEED_TIME = 0.4  # s in which an error of speed is made good
 EFFORT = 0.6  # share of its largest acceleration that a car plans to brake with
-ARRIVALS, WAITS = (0.85, 0.7, 0.55, 0.42, 0.3, 0.97), (0.0, 0.25, 0.5)  # shares of the time
-# Manners of driving, as (offset, foresight, haste): the usual one, and those tried if that is not enough.
-USUAL = ((0.0, 1.0, 1.0),)
-ON_LANES = (*((offset, 1.0, 1.0) for offset in (1.2, -1.2, 3.3, -3.3)), (0.0, 0.6, 1.15))
-OFF_LANES = ((0.0, 0.5, 0.7), (0.0, 0.5, 1.0), (0.0, 0.6, 1.4))
+SPREADS = (None, None, 0.2, 0.12, 0.08)  # of the rounds of random styles, which end when one will do
+FADE = 10.0  # m in which a driver moves over to its offset
 UNSAFE, LATE = 20.0, 10.0  # what failing, and what missing the target, add to a cost
 
 # `top` is the speed that the bends ahead allow. The stretch in one `gear` ends at waypoint `last`.
 WAYPOINT = record("last", "x y cos sin along gear top")
-# Wait until step `wait`, then make for `aim` metres along the route by step `due`, `offset` to its left.
-# Be at the speed `final` there and keep it; NaN means whichever speed it has by then.
-# `foresight` scales how far ahead the driver looks, and `haste` the speed at which it takes bends.
-STYLE = record("", "wait due aim final offset foresight haste")
 
 
 class Limits(NamedTuple):
@@ -85,6 +78,7 @@ def _wanted_speed(
         wanted = 0.0
     elif left > 0.0:
         wanted = left / max((style.due - t) * dt, 0.3) if t < style.due - 2 else max(kept, 1.0)
+        wanted *= 1.0 + (style.pace - 1.0) * max(style.due - t, 0.0) / max(style.due, 1.0)
         if not math.isnan(style.final):
             change = limits.braking * left
             early = max(
@@ -125,7 +119,8 @@ def _drive(
             look *= style.foresight
             goal = way[min(here + int(look / SPACING), point.last)]
             extra = point.gear * max(look - (goal.along - point.along), 0.0)
-            offset = style.offset * min(abs(style.aim - goal.along) / 10.0, 1.0)
+            beside = min(abs(style.aim - goal.along), goal.along - style.leave, style.rejoin - goal.along)
+            offset = style.offset * min(max(beside / FADE, 0.0), 1.0)
             east = goal.x + extra * goal.cos - offset * goal.sin - state[0]
             north = goal.y + extra * goal.sin + offset * goal.cos - state[1]
             square = max(east * east + north * north, 1e-6)
@@ -143,49 +138,15 @@ def _drive(
             advance(game, state, control, trig, 0, states[k, t + 1])
 
 
-def _styles(solo: Solo, route: Route, speed: float, step: int, horizon: int, has_target: bool) -> list[Any]:
-    """List the ways to time a drive, the usual ones first."""
-    if not (has_target and solo.has_place):
-        cruise, low, high = max(speed, 3.0), *solo.goal_speeds
-        asked = (
-            [(max(low, 0.0) + min(high, max(low, cruise) + 4)) / 2]
-            if has_target and high - low < math.inf
-            else []
-        )
-        speeds = [*asked, *(share * cruise for share in (1.0, 0.8, 0.6, 0.4, 0.2, 0.0, 1.25, 1.6))]
-        return [(wait * horizon, 0.0, -1e9, final) for wait in WAITS for final in speeds]
-    opens, closes = max(solo.window[0] - step, 0), max(min(solo.window[1] - step, horizon), 1)
-    depth, (low, high) = route.leaves - route.enters, solo.goal_speeds
-    near = route.enters + min(depth / 2, 3.0) + (0.0 if opens or high < math.inf else min(depth, 1.0))
-    asked = (max(low, 0.0) + min(high, max(low, speed) + 4)) / 2 * (low > 0.0 or high > 0.5)
-    final = asked if high - low < math.inf or low > 0.0 else math.nan
-    stops = [(0.0, due * closes, near, 0.0) for due in ARRIVALS[:4] if low <= 0.0]
-    if not opens:
-        return [
-            (wait * due * closes, due * closes, near, final) for wait in WAITS for due in ARRIVALS
-        ] + stops
-    # Pass through the target while it is open, best where the present speed leads; or else wait in it.
-    far, margin = max(route.enters + 0.85 * depth, near), closes > opens + 4
-    held = min(max(speed * solo.whole.dt * (opens + closes) / 2, near), far)
-    aims = dict.fromkeys(
-        [held, (held + near) / 2, near, (route.enters + near) / 2, route.enters + depth / 2, far]
-    )
-    dues = dict.fromkeys([(opens + closes) // 2, closes - margin, opens + margin])
-    return [(wait * due, due, aim, final) for wait in WAITS for due in dues for aim in aims] + stops
-
-
 def drive(solo: Solo, route: Route, state: Floats, step: int, horizon: int, has_target: bool) -> Drives:
-    """Try many timings along a route from a body's own state; if none will do, try other manners too."""
+    """Try many timings along a route from a body's own state; if none will do, search other styles."""
     game, (low, high) = solo.game, solo.speeds
     slowest = 0.9 * low if -math.inf < low < 0.0 else max(low, 0.0) + min(CREEP, solo.goal_speeds[1] / 2)
     limits = Limits(slowest, 0.95 * high, TIGHT_LOCK * solo.lock, EFFORT * float(game.control_scale[-1]))
     way, speed = _waypoints(solo, route, limits), abs(float(state[SPEED])) if solo.is_car else 0.0
-    timings = _styles(solo, route, speed, step, horizon, has_target)
+    timings = list_timings(solo, route, speed, step, horizon, has_target)
 
-    def attempt(manners: tuple[tuple[float, ...], ...]) -> Drives:
-        styles = np.array(
-            [(*timing, *manner) for manner, timing in itertools.product(manners, timings)], STYLE
-        )
+    def attempt(styles: Records, dislike: Floats | float) -> Drives:
         states, controls = (
             np.zeros((len(styles), horizon + 1, len(state))),
             np.zeros((len(styles), horizon, game.control_size)),
@@ -194,15 +155,22 @@ def drive(solo: Solo, route: Route, state: Floats, step: int, horizon: int, has_
         _drive(game.tables, way, styles, limits, np.zeros((1, 3)), states, controls)
         steps = np.tile(step + np.arange(horizon + 1), len(styles))
         gaps, dangers = margins_at(game, states.reshape(len(steps), -1), steps).reshape(2, len(styles), -1)
-        missed = np.clip(gaps.min(axis=1), 0.0, 10.0) * has_target
+        missed = np.minimum(5.0 * np.log1p(gaps.min(axis=1).clip(0.0) / 5.0), UNSAFE) * has_target
         costs = (LATE + missed) * (missed > 0.0) + UNSAFE * (dangers[:, 1:].max(axis=1) > 0.0)
         costs += game.dt * np.maximum(dangers + 0.3, 0.0).sum(axis=1) + 0.2 * np.abs(styles["offset"])
         costs += 2.0 * np.square(controls / game.control_scale).mean(axis=(1, 2))
-        costs += 0.5 * np.tile(np.linspace(0.0, 1.0, len(timings)), len(manners))
-        return Drives(states, controls, np.nan_to_num(costs, nan=math.inf))
+        return Drives(states, controls, np.nan_to_num(costs + dislike, nan=math.inf))
 
-    usual = attempt(USUAL)
-    if usual.costs.min() < LATE:
-        return usual
-    others = attempt(ON_LANES if solo.player.lanes else OFF_LANES)
-    return Drives(*map(np.concatenate, zip(usual, others, strict=True)))
+    tried, found, rng = [], [], np.random.default_rng(0)
+    for manners in (USUAL, ON_LANES if solo.player.lanes else OFF_LANES):
+        tried.append(in_manners(timings, manners))
+        found.append(attempt(tried[-1], np.tile(np.linspace(0.0, 0.5, len(timings)), len(manners))))
+        if found[-1].costs.min() < LATE:
+            break
+    for spread in SPREADS if has_target and solo.has_place else ():
+        costs = np.concatenate([each.costs for each in found])
+        if costs.min() < LATE:
+            break
+        tried.append(draw(np.concatenate(tried), costs, spread, rng))
+        found.append(attempt(tried[-1], 0.5))
+    return Drives(*map(np.concatenate, zip(*found, strict=True)))
