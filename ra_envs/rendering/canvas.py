@@ -50,16 +50,17 @@ class Canvas:
         return (np.asarray(points, dtype=np.float64) - self._origin) * self._scale
 
     def draw(self, marks: Iterable[Mark]) -> None:
-        """Draw marks, each over those before it."""
+        """Draw marks, each over those before it. A label that would cover another is left out."""
+        labelled: list[pygame.Rect] = []
         for mark in marks:
             if isinstance(mark, Fill):
                 self.fill(*mark)
             elif isinstance(mark, Stroke):
                 self.line(*mark)
             else:
-                self._label(mark)
+                self._label(mark, labelled)
 
-    def _label(self, label: Label) -> None:
+    def _label(self, label: Label, labelled: list[pygame.Rect]) -> None:
         for seen, *_ in geometry.clip_polygon(self.pixels(label.points), self._extent(0.0)):
             image = lettering(label.word, max(round(LABEL * self.unit), 5), label.colour, False, 2000)
             low, high = seen.min(axis=0), seen.max(axis=0)
@@ -69,7 +70,8 @@ class Canvas:
             place = image.get_rect(center=((low + high) / 2).round().tolist())
             if across < 1.15 * place.width or down < 0.8 * place.height:
                 place.top = math.ceil(high[1] + self.unit)
-            self.surface.blit(image, place)
+            if place.collidelist(labelled) < 0:
+                labelled.append(self.surface.blit(image, place))
 
     def fill(self, outline: ArrayLike, colour: Colour, alpha: float = 1.0) -> None:
         """Fill a polygon with corners of shape (K, 2)."""

@@ -25,6 +25,7 @@ class Chart(NamedTuple):
 
     title: str
     legend: str
+    absent: str  # shown while no agent has had such a set
     colour: Colour
     side: int  # of zero on which the margin's set lies
 
@@ -32,8 +33,8 @@ class Chart(NamedTuple):
         return trace.target if self.side < 0 else trace.failure
 
 
-TARGET = Chart("Target margin", "reached", palette.SUCCESS, -1)
-FAILURE = Chart("Failure margin", "failed", palette.FAILURE, 1)
+TARGET = Chart("Target margin", "reached", "the target is not open yet", palette.SUCCESS, -1)
+FAILURE = Chart("Failure margin", "failed", "nothing to avoid yet", palette.FAILURE, 1)
 
 
 def row_height(agents: int) -> float:
@@ -113,9 +114,18 @@ def draw_chart(
             )
     times = moment.so_far(np.arange(whole.step + 1, dtype=np.float64) * game.dt)
     values = moment.so_far(np.nan_to_num(chart.margins(whole).T, nan=high).clip(low, high))
+    # A set that is not there at a step, such as a target outside its time, has no margin to plot.
+    absent = moment.so_far((np.abs(chart.margins(whole).T) >= MAX_MAGNITUDE).astype(np.float64)) > 0.0
+    if absent.all():
+        canvas.text(
+            chart.absent, (left + width / 2, top + height / 2), 10, MUTED, anchor="center", width=width
+        )
     for index, agent in enumerate(game.agents):
         curve = place(times, values[:, index])[: moment.trace.failed_at.get(agent, len(times)) + 1]
         # Agents often share a margin, so each curve is thinner than the one under it.
         thickness = 2.6 - 1.2 * index / (len(game.agents) - 1) if len(game.agents) > 1 else 2.0
-        canvas.line(curve, palette.agent_colour(game, index), thickness)
-        canvas.fill(geometry.circle(curve[-1], 2.8, coarse=True), palette.agent_colour(game, index))
+        colour, steps = palette.agent_colour(game, index), np.flatnonzero(~absent[: len(curve), index])
+        for run in np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1):
+            canvas.line(curve[run], colour, thickness)
+        if len(steps):
+            canvas.fill(geometry.circle(curve[steps[-1]], 2.8, coarse=True), colour)

@@ -18,7 +18,7 @@ from ra_envs.rendering.bodies import body
 from ra_envs.rendering.camera import camera, home_view
 from ra_envs.rendering.canvas import Canvas
 from ra_envs.rendering.geometry import Bounds
-from ra_envs.rendering.marks import Stroke
+from ra_envs.rendering.marks import Label, Stroke
 from ra_envs.rendering.moment import Moment, planned_ways
 from ra_envs.rendering.painter import to_array
 from ra_envs.rendering.scene import Scene
@@ -190,6 +190,28 @@ def test_the_charts_follow_the_margins():
         np.nonzero((a != b).any(-1)) for a, b in ((first, second), (second, view.draw(trace)))
     )
     assert 0 < upper.max() < lower.min()
+
+
+def test_a_target_outside_its_time_has_no_curve():
+    env = coast("obstacle_field", 30, [6, 20, NORTH, 0, 1], **{"obstacles.0.center": [30, 0]})
+    trace, view = env.trace(), View(env.scenario)
+
+    def ink():
+        return (view.draw(trace) == palette.agent_colour(env.scenario.game, 0)).all(-1).sum()
+
+    whole = ink()
+    trace.target[0, 5:25] = 1e9
+    assert ink() < whole - 50
+
+
+def test_a_label_does_not_cover_another():
+    def drawn(*shifts):
+        canvas = Canvas(pygame.Surface((300, 60)), 1.0)
+        canvas.draw(Label(Bounds(x, x + 80, 10, 50).corners, palette.WHITE, "target") for x in shifts)
+        return pygame.surfarray.array3d(canvas.surface)
+
+    assert (drawn(0, 10) == drawn(0)).all()
+    assert drawn(0, 150).sum() == 2 * drawn(0).sum() > 0
 
 
 def ring(state, step):
