@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from evaluation.learning.guards import Guard, apply_guards
 from evaluation.learning.inputs import NO_EXTRAS, Extras, Inputs
 from ra_envs.simulation.features import BOUND, OWN, TIME
 from ra_solvers import InputError
@@ -24,6 +25,7 @@ class Network(NamedTuple):
     biases: tuple[Singles, ...]
     squash: Squash  # how the last layer is brought into [-1, 1]
     extras: Extras = NO_EXTRAS  # the inputs that follow the features
+    guards: tuple[Guard, ...] = ()  # further limits on the action
 
     def mean(self, features: Singles) -> Singles:
         """Return the last layer's output, before it is squashed."""
@@ -35,7 +37,9 @@ class Network(NamedTuple):
     def act(self, features: Singles) -> Singles:
         """Return the action for features of shape (F,) or (B, F)."""
         mean = self.mean(features)
-        return np.tanh(mean) if self.squash == "tanh" else np.clip(mean, -1, 1)
+        action = np.tanh(mean) if self.squash == "tanh" else np.clip(mean, -1, 1)
+        apply_guards(self.guards, features, action)
+        return action
 
 
 class Actor:

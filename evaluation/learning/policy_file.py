@@ -13,6 +13,7 @@ import numpy as np
 import pydantic
 
 from evaluation.learning.archive import Arrays, Card, read_archive, write_archive
+from evaluation.learning.guards import Guard
 from evaluation.learning.inputs import Extras
 from evaluation.learning.network import Network, Squash
 from ra_envs.simulation.features import feature_names
@@ -42,6 +43,7 @@ class Role(Layout, frozen=True):
     squash: Squash
     history: pydantic.NonNegativeInt = 0  # this and the next are its `Extras`; version 1 has neither
     hazard_sums: bool = False
+    guards: tuple[Guard, ...] = ()  # nor these
 
 
 class Provenance(pydantic.BaseModel, frozen=True):
@@ -76,6 +78,7 @@ def write_policy(
             **layouts[agent].model_dump(),
             layers=len(network.weights),
             squash=network.squash,
+            guards=network.guards,
             **network.extras._asdict(),
         )
         for k, (weights, biases) in enumerate(zip(network.weights, network.biases, strict=True)):
@@ -107,5 +110,7 @@ def read_policy(path: Path) -> tuple[PolicyCard, dict[str, Network]]:
             )
             inputs = weights[-1].shape[1]
             biases.append(take(f"{i}/biases{k}", (inputs,)))
-        networks[agent] = Network(tuple(weights), tuple(biases), role.squash, extras)
+        if any(g.action >= len(role.actions) or g.feature >= len(role.features) for g in role.guards):
+            raise InputError(f"{path} is damaged: a guard of {agent} names no action or no feature")
+        networks[agent] = Network(tuple(weights), tuple(biases), role.squash, extras, role.guards)
     return card, networks

@@ -76,6 +76,7 @@ class RobustRecipe(PPORecipe, frozen=True):
     caution: float = Field(0.0, ge=0, le=10)  # the penalty for a step that all but touches a hazard
     solver_attacks: int = Field(8, ge=0, le=1024)  # episodes that TC plays as an adversary after each report
     teamwork: float = Field(0.5, ge=0, le=1)  # the share of a teammate's bonus for reaching that each gets
+    guarded: bool = False  # actions are limited so that a car keeps the bounds of its steering and speed
     start: str = ""  # a shipped policy or a trained folder to begin with, in place of random weights
 
     @property

@@ -7,6 +7,7 @@ import copy
 import numpy as np
 
 from evaluation.learning.archive import Arrays
+from evaluation.learning.guards import Guard
 from evaluation.learning.learner import Spaces
 from evaluation.learning.network import Network, Singles
 from evaluation.learning.ppo import PPOLearner
@@ -48,6 +49,10 @@ class RobustLearner(PPOLearner):
         self.past: list[Network] = []  # the actor at earlier reports, kept only for an adversary
         self._fold()
 
+    def guard(self, guards: tuple[Guard, ...]) -> None:
+        """Limit the actor's actions from now on."""
+        self.actor = self.actor._replace(guards=guards)
+
     def remember(self) -> None:
         """Add a copy of the actor to the past ones."""
         self.past = [*self.past, copy.deepcopy(self.actor)][-PAST_SELVES:]
@@ -87,6 +92,7 @@ class RobustLearner(PPOLearner):
             (biases - self._mean @ scaled, *later_biases),
             "clip",
             self.recipe.extras,
+            self.actor.guards,
         )
 
     def _waived(self, progress: float) -> float:

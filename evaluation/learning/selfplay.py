@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from evaluation.learning.guards import Guard, apply_guards
 from evaluation.learning.history import Rates
 from evaluation.learning.inputs import NO_EXTRAS, Extras, Inputs
 from evaluation.learning.network import Actor, Network, Singles
@@ -41,6 +42,7 @@ class SelfPlay:
         hold: The chance that an entry of an adversary's action is held.
         extras: The inputs that follow the features.
         teamwork: The share of a teammate's bonus for reaching that is added to each one's reward.
+        guards: Of each role's actions.
 
     Attributes:
         opponents: By adversary, the copies in which others play in its place, at full strength.
@@ -56,8 +58,9 @@ class SelfPlay:
         *,
         extras: Extras = NO_EXTRAS,
         teamwork: float = 0.0,
+        guards: Sequence[Sequence[Guard]] = (),
     ) -> None:
-        self.world, self._retry, self._hold = world, retry, hold
+        self.world, self._retry, self._hold, self._guards = world, retry, hold, guards
         self._team, self._random = _team(world), np.random.default_rng(seed)
         widths = [own.stop - own.start for own in world.action_slices]
         self._hostile = np.flatnonzero(np.repeat([player.adversary for player in world.game.players], widths))
@@ -76,6 +79,8 @@ class SelfPlay:
 
     def _applied(self, actions: Singles, inputs: Sequence[Singles]) -> Singles:
         applied = np.clip(actions, -1, 1)
+        for guards, seen, own in zip(self._guards, inputs, self.world.action_slices, strict=False):
+            apply_guards(guards, seen, applied[:, own])
         hostile = np.where(np.isnan(self._held), applied[:, self._hostile], self._held)
         applied[:, self._hostile] = self._strengths[:, None] * hostile
         for player, opponents in self.opponents.items():

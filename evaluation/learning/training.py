@@ -23,6 +23,7 @@ from stable_baselines3.common.utils import set_random_seed
 
 from evaluation.errors import RunError
 from evaluation.learning.archive import Arrays, Card, read_archive, write_archive
+from evaluation.learning.guards import make_guards
 from evaluation.learning.history import Board, Report, write_progress
 from evaluation.learning.imitation import ImitationLearner, ask_teacher
 from evaluation.learning.learner import Learner, Spaces
@@ -80,6 +81,8 @@ class Training:
             for player, (agent, layout) in enumerate(run.layouts.items())
         }
         for agent, learner in self.learners.items():
+            if isinstance(learner, RobustLearner) and learner.recipe.guarded:
+                learner.guard(make_guards(run.scenario.game, agent))
             if isinstance(learner, RobustLearner) and learner.recipe.start:
                 learner.start_from(_first_network(run, agent, learner.recipe))
         if (self.folder / CHECKPOINT_FILE).exists():
@@ -172,6 +175,7 @@ class Training:
                 recipe.retry,
                 extras=recipe.extras,
                 teamwork=getattr(recipe, "teamwork", 0.0),
+                guards=[actor.guards for actor in self._actors()],
             )
             for k, world in enumerate(arena)
         ]
