@@ -15,9 +15,11 @@ from numpy.typing import ArrayLike, NDArray
 from ra_solvers import checks
 from ra_solvers.checks import Floats
 from ra_solvers.disturbances import DisturbanceLike
+from ra_solvers.games.compiled.tables import Records
+from ra_solvers.games.game import Game
 from ra_solvers.games.situation import Situation, read_batch
 from ra_solvers.policies.belief import Belief
-from ra_solvers.policies.mppi.profiles import draw_noise, drop_kept_bounds, follow, make_profiles
+from ra_solvers.policies.mppi.profiles import draw_noise, drop_kept_bounds, follow, make_profiles, steer_back
 from ra_solvers.policies.protocol import find_role
 from ra_solvers.solving.rollouts import Rollouts, rollout
 
@@ -28,6 +30,7 @@ INSIDE = 0.01  # rad or m/s kept from a car's bounds, besides the room for noise
 
 # The terms of the cost, in metres of missing the target.
 TARGET_DEPTH = 0.7  # m; how far into the target a plan aims
+MISSING = 4.0  # more for each of the last metres, so that a plan gives up clearance before it gives up the target
 FAILING, FORESIGHT = 30.0, 0.95  # of a failure now, and its factor for each step later
 INTRUSION = 1.0  # for each step that uses up the whole clearance
 CLEARANCE, DEVIATIONS = 0.3, 5.0  # m from failure, and what is added for each m of one step's noise
@@ -37,17 +40,19 @@ TEMPERATURE = 0.05
 
 
 class MPPIPolicy:
-    """Samples its own agent's controls to the end of the episode, and applies the first of the best plan.
+    """Samples controls to the end of the episode, and applies its agent's first of the best plan.
 
-    It has the same `Belief` as `MPCPolicy`, and expects the other players to go on as they are.
+    Like `MPCPolicy`, whose `Belief` it has, it plans for the whole team: all who are not adversaries. Each
+    round samples their plans in turn, for the sum of their costs. Teammates draw the same samples, and so
+    find the same plan. An adversary, or a teammate that is seen to deviate, is expected to go on as it is.
 
     Args:
         env: An environment, or its `Game`.
         agent: Whose actions to give; needed if the environment has several.
-        samples: Plans tried in each round.
+        samples: Plans tried for each player in each round.
         rounds: Of sampling and averaging, in each decision.
         model: As in `MPCPolicy`.
-        seed: Of the samples. Every episode starts from it again.
+        seed: Of the samples. Every episode starts from it again. Give teammates the same.
     """
 
     def __init__(
@@ -65,16 +70,26 @@ class MPPIPolicy:
         self.rounds = checks.whole_number("rounds", rounds, 1, MAX_ROUNDS)
         self.model = model
         Belief(self.game, self.agent, model)  # refuses a model that does not fit
-        self.profiles = make_profiles(self.game, self.agent)
-        self.unbounded = self.game.derive(functools.partial(drop_kept_bounds, self.profiles))
-        self.seed(seed)
+        players, own = self.game.players, self.game.index(self.agent)
+        self.team = {
+            i: make_profiles(self.game, player.name)
+            for i, player in enumerate(players)
+            if i == own or not (player.adversary or players[own].adversary)
+        }
+        self.profiles = self.team[own]
+        kept = np.concatenate(list(self.team.values()))
+        self.unbounded = self.game.derive(functools.partial(drop_kept_bounds, kept))
+        self._seed = checks.whole_number("seed", seed, 0, 2**128)
+        self.reset()
 
     def __repr__(self) -> str:
         return f"<MPPIPolicy for {self.agent}>"
 
     def seed(self, seed: int) -> None:
-        """Choose the samples of the episodes to come."""
-        self._seed = checks.whole_number("seed", seed, 0, 2**128)
+        """Choose the samples of the episodes to come. A team keeps the seed that it was made with."""
+        seed = checks.whole_number("seed", seed, 0, 2**128)
+        if len(self.team) == 1:  # teammates that were seeded one by one would no longer agree on a plan
+            self._seed = seed
         self.reset()
 
     def reset(self) -> None:
@@ -103,81 +118,120 @@ class MPPIPolicy:
 
 
 class _Episode:
-    """The plan and the belief of one episode."""
+    """The plans and the belief of one episode."""
 
     def __init__(self, policy: MPPIPolicy, first: Situation, seed: int) -> None:
-        self.policy, self.game, self.last = policy, policy.game, first
-        self._player = self.game.index(policy.agent)
-        self._belief = Belief(self.game, policy.agent, policy.model)
-        self._random = np.random.default_rng([seed, self._player])
-        self._plan = np.empty((len(policy.profiles), 0))  # it ends with the episode
+        self.policy, self.game, self.last, self._seed = policy, policy.game, first, seed
+        self._belief = Belief(self.game, policy.agent, policy.model, shared_plan=True)
+        self._plans: dict[int, Floats] = {}  # by player; each ends with the episode
+        self._expected = first.state  # to which the plans lead in one step
         self._control: Floats | None = None
 
     def control(self, now: Situation) -> Floats:
-        """Decide on the joint control, shape (m,), in which the others go on as they are."""
+        """Decide on the joint control, shape (m,), in which those without a plan go on as they are."""
         if self._control is not None and now.step == self.last.step:
             return self._control
         self.last, ahead = now, self._belief.update(now)
         control = self._belief.coasting
-        if ahead.steps_left and self._player in self.game.owners(ahead.step):
+        if ahead.steps_left and self.game.index(self.policy.agent) in self.game.owners(ahead.step):
             control = self._improve(ahead)
         self._belief.record(control)
         self._control = control
         return control
 
     def _improve(self, now: Situation) -> Floats:
-        """Run the rounds of MPPI, and return the first joint control of the plan that they leave."""
+        """Run the rounds of MPPI, and return the first joint control of the plans that they leave."""
         policy, noise = self.policy, self._belief.deviations(now.state)
-        profiles = policy.profiles.copy()
-        room = np.where(profiles["entry"] >= 0, INSIDE + DEVIATIONS * noise[profiles["entry"]], 0.0)
-        profiles["low"] += room
-        profiles["high"] -= room
-        position = self.game.state_slices[self._player].start
-        clearance = CLEARANCE + DEVIATIONS * noise[position : position + 2].max()
+        left_out = self._belief.deviating | self.game.mask(set(now.stopped) - {policy.agent})
+        team = {
+            player: _Member(self.game, player, profiles, now, noise, self._plans.get(player))
+            for player, profiles in policy.team.items()
+            if not left_out >> player & 1
+        }
+        joint = np.tile(self._belief.coasting, (now.steps_left, 1))
+        for player, member in team.items():
+            if player in self._plans:
+                steer_back(self.game, member.profiles, member.plan, self._expected, now.state)
+            joint = member.follow(member.plan[None], joint)[0]
 
-        def score(plans: Floats) -> tuple[Floats, Floats]:
-            controls = np.tile(self._belief.coasting, (len(plans), now.steps_left, 1))
-            follow(self.game.tables, profiles, self._player, now.state, now.step, plans, controls)
+        def score(member: _Member, plans: Floats) -> tuple[Floats, Floats]:
+            controls = member.follow(plans, joint)
             rolled = rollout(policy.unbounded, now.state, controls, step=now.step, stopped=now.stopped)
-            return self._costs(rolled, plans, clearance, policy.agent in now.reached), controls[:, 0]
+            return sum((each.costs(rolled) for each in team.values()), member.effort(plans)), controls
 
-        is_speed = np.isin(profiles["entry"], self.game.tables.bodies["speed"]) & (profiles["entry"] >= 0)
-        straight_on = np.where(is_speed, now.state[profiles["entry"]], 0.0)[:, None]
-        rounds = policy.rounds * (1 if self._plan.size else FIRST_ROUNDS)
-        kept = self._plan[:, -now.steps_left :] if self._plan.size else straight_on
-        plan = np.pad(kept, ((0, 0), (now.steps_left - kept.shape[1], 0)), mode="edge")
-        for _ in range(rounds):
-            plans = draw_noise(self._random, profiles, policy.samples, now.steps_left)
-            fresh = int(FRESH * len(plans))
-            plans[:fresh] += straight_on
-            plans[fresh:] += plan
-            plans[-1] = plan
-            costs, first_controls = score(plans)
-            weights = np.exp((costs.min() - costs) / TEMPERATURE)
-            mean = np.tensordot(weights / weights.sum(), plans, 1)[None]
-            # The mean of two ways around an obstacle runs into it. Then the best sample is taken instead.
-            (mean_cost,), (mean_control,) = score(mean)
-            best = costs.argmin()
-            use_mean = mean_cost <= costs[best] + TEMPERATURE
-            plan, control = (mean[0], mean_control) if use_mean else (plans[best], first_controls[best])
-        self._plan = plan
-        return control
+        random = np.random.default_rng([self._seed, now.step])
+        for _ in range(policy.rounds * (1 if self._plans else FIRST_ROUNDS)):
+            for member in team.values():
+                plans = member.draw(random, policy.samples)
+                costs, controls = score(member, plans)
+                weights = np.exp((costs.min() - costs) / TEMPERATURE)
+                mean = np.tensordot(weights / weights.sum(), plans, 1)[None]
+                # The mean of two ways around an obstacle runs into it. Then the best sample is taken instead.
+                (mean_cost,), (mean_controls,) = score(member, mean)
+                best = costs.argmin()
+                use_mean = mean_cost <= costs[best] + TEMPERATURE
+                member.plan, joint = (mean[0], mean_controls) if use_mean else (plans[best], controls[best])
+        self._plans = {player: member.plan for player, member in team.items()}
+        self._expected = self.game.rollout(now.state, joint[:1], stopped=now.stopped)[1]
+        return joint[0]
 
-    def _costs(self, rolled: Rollouts, plans: Floats, clearance: float, reached: bool) -> Floats:
+
+class _Member:
+    """One player's part in one decision: its plan, its samples and its costs."""
+
+    def __init__(
+        self, game: Game, player: int, profiles: Records, now: Situation, noise: Floats, last: Floats | None
+    ) -> None:
+        self.game, self.player, self.now = game, player, now
+        self.profiles, entries = profiles.copy(), profiles["entry"]
+        room = np.where(entries >= 0, INSIDE + DEVIATIONS * noise[entries], 0.0)
+        self.profiles["low"] += room
+        self.profiles["high"] -= room
+        position = game.state_slices[player].start
+        self.clearance = CLEARANCE + DEVIATIONS * noise[position : position + 2].max()
+        is_speed = (entries >= 0) & (entries[:, None] == game.tables.bodies["speed"]).any(axis=1)
+        self.straight_on = np.where(is_speed, now.state[entries], 0.0)[:, None]
+        earlier = self.straight_on if last is None else last
+        self.plan = earlier[:, np.maximum(np.arange(-now.steps_left, 0), -earlier.shape[1])].copy()
+        self.urgency = FORESIGHT ** np.arange(now.steps_left)
+
+    def draw(self, random: np.random.Generator, samples: int) -> Floats:
+        """Draw plans, shape (samples, profiles, steps). The last is the present plan."""
+        plans = draw_noise(random, self.profiles, samples, self.now.steps_left)
+        fresh = int(FRESH * samples)
+        plans[:fresh] += self.straight_on
+        plans[fresh:] += self.plan
+        plans[-1] = self.plan
+        return plans
+
+    def follow(self, plans: Floats, joint: Floats) -> Floats:
+        """Put each plan into a copy of the joint controls (T, m), and bring the plans within the limits."""
+        controls = np.tile(joint, (len(plans), 1, 1))
+        follow(self.game.tables, self.profiles, self.player, self.now.state, self.now.step, plans, controls)
+        return controls
+
+    def effort(self, plans: Floats) -> Floats:
+        """Charge each plan for its speed and steering."""
+        squares: Floats = np.einsum("kpt,kpt->kp", plans, plans) @ self.profiles["noise"] ** -2.0
+        return EFFORT * squares / self.now.steps_left
+
+    def costs(self, rolled: Rollouts) -> Floats:
         """Score the samples. The target's miss and the first failure are the reach-avoid objective.
 
         That alone is flat wherever the worst step stays the same, so the other terms rank such samples.
         """
-        target, failure = rolled.target[:, self._player, 1:], rolled.failure[:, self._player, 1:]
-        miss = np.maximum(np.minimum.accumulate(target, axis=1) + TARGET_DEPTH, 0.0) * (not reached)
-        if self.game.players[self._player].adversary:  # its game ends with the hit
-            failure = np.where(miss > TARGET_DEPTH, failure, -clearance)
-        urgency, fails = FORESIGHT ** np.arange(failure.shape[1]), failure > 0.0
-        intrusion = np.clip(1.0 + failure / clearance, 0.0, 2.0) ** 2
-        effort = np.einsum("kpt,kpt->kp", plans, plans) @ self.policy.profiles["noise"] ** -2.0
+        player = self.game.players[self.player]
+        target, failure = rolled.target[:, self.player, 1:], rolled.failure[:, self.player, 1:]
+        miss = np.maximum(np.minimum.accumulate(target, axis=1) + TARGET_DEPTH, 0.0)
+        miss *= player.name not in self.now.reached
+        if player.adversary:  # its game ends with the hit
+            failure = np.where(miss > TARGET_DEPTH, failure, -self.clearance)
+        fails = failure > 0.0
+        intrusion = np.clip(1.0 + failure / self.clearance, 0.0, 2.0) ** 2
         return (
             miss[:, -1]
-            + FAILING * fails.any(axis=1) * urgency[fails.argmax(axis=1)]
-            + INTRUSION * intrusion @ urgency
-            + (HURRY * miss.sum(axis=1) + EFFORT * effort) / len(urgency)
+            + MISSING * np.minimum(miss[:, -1], 2 * TARGET_DEPTH)
+            + FAILING * fails.any(axis=1) * self.urgency[fails.argmax(axis=1)]
+            + INTRUSION * intrusion @ self.urgency
+            + HURRY * miss.mean(axis=1)
         )

@@ -7,12 +7,13 @@ the car's bounds in nearly every sample. For any other body they are the control
 from __future__ import annotations
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
 
 from ra_solvers.checks import Floats
-from ra_solvers.games.compiled.dynamics import PHI, SPEED, owner
+from ra_solvers.games.compiled.dynamics import PHI, SPEED, THETA, owner
 from ra_solvers.games.compiled.margins import larger, smaller
 from ra_solvers.games.compiled.tables import BICYCLE, BOUND, FAILURE, Records, Tables, record
 from ra_solvers.games.game import Game
@@ -21,6 +22,7 @@ from ra_solvers.kernels.jit import kernel
 FINEST = 0.01  # each sample's noise has its own size, from this share of the largest up
 STEERING_NOISE, SPEED_NOISE = 0.5, 10.0  # the largest standard deviations: rad, m/s
 KNOT_GROWTH = 1.5  # noise is linear between knots, which lie further apart the further ahead they are
+RETURN = 1.0  # wheelbases of travel in which an offset from the planned path decays by the factor e
 LOCK = 0.7  # rad; the largest steering angle in a game that sets none
 
 # One profile: the joint `control` that it sets, as the rate of the state `entry` or directly if that is -1.
@@ -79,6 +81,25 @@ def draw_noise(random: np.random.Generator, profiles: Records, samples: int, ste
     sizes = profiles["noise"] * FINEST ** random.random(shape)
     knots = sizes[..., None] * random.standard_normal((*shape, len(basis)))
     return (knots.reshape(-1, len(basis)) @ basis).reshape(*shape, steps)
+
+
+def steer_back(game: Game, profiles: Records, plan: Floats, expected: Floats, state: Floats) -> None:
+    """Correct a plan's steering, so that a car that is not where it was expected returns to the plan's path.
+
+    Otherwise a small error of heading takes nearly every sample out of a lane. The offset e from the path has
+    the second derivative (added steering angle) / wheelbase along it, and is critically damped.
+    """
+    for row, control in enumerate(profiles["control"]):
+        body = game.tables.bodies[game.tables.controls["body"][control]]
+        if body["kind"] == BICYCLE and control == body["control"]:
+            first, length = body["state"], RETURN * body["wheelbase"]
+            east, north, turned = (state - expected)[first : first + THETA + 1]
+            heading = expected[first + THETA]
+            offset = north * math.cos(heading) - east * math.sin(heading)
+            slope = math.remainder(turned, math.tau) + offset / length
+            along = game.dt * np.cumsum(np.abs(plan[row + 1]))  # the next profile is the car's speed
+            bend = ((offset + slope * along) / length - 2 * slope) / length * np.exp(-along / length)
+            plan[row] += body["wheelbase"] * bend
 
 
 @kernel("MPPI")
