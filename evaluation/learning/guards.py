@@ -38,7 +38,9 @@ def make_guards(game: Game, agent: str) -> tuple[Guard, ...]:
         if entry < 0:
             continue
         body = game.tables.controls["body"][control]
-        name, unit = ("speed", SPEED) if entry == game.tables.bodies["speed"][body] else ("steering", STEERING)
+        name, unit = (
+            ("speed", SPEED) if entry == game.tables.bodies["speed"][body] else ("steering", STEERING)
+        )
         feature = names.index(name if game.agents[body] == agent else f"{game.agents[body]}.{name}")
         full_step = game.dt * game.control_scale[control] / unit
         guards += [

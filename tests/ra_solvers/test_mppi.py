@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import evaluation
+import evaluation.policies
 import ra_envs
 from ra_solvers import InputError, MPPIPolicy
-from ra_solvers.policies.mppi.profiles import draw_noise, drop_kept_bounds, follow, make_profiles
+from ra_solvers.policies.mppi.profiles import draw_noise, drop_kept_bounds, follow, make_profiles, steer_back
 
 FIELD = ra_envs.make_game("obstacle_field")
 BEHIND_AN_OBSTACLE = {"state": [9, 10, np.pi / 2, 0, 6], "horizon": 60}
@@ -43,6 +43,30 @@ def test_it_plays_a_pedestrian_and_a_car_that_is_handed_over():
             if hasattr(policy, "seed"):
                 policy.seed(0)
         assert play(env, team, seed=0)[agent]["is_success"]
+
+
+def test_teammates_that_are_seeded_apart_agree_on_one_plan():
+    env = ra_envs.parallel_env("intersection")
+    team = [MPPIPolicy(env, agent, samples=16, rounds=1) for agent in env.possible_agents]
+    for seed, policy in enumerate(team):
+        policy.seed(seed)
+    observations, _ = env.reset(seed=0)
+    for _ in range(5):
+        actions = {policy.agent: policy.predict(observations[policy.agent])[0] for policy in team}
+        applied = np.concatenate(list(actions.values())) * env.game.control_scale
+        for policy in team:
+            np.testing.assert_allclose(policy._episodes[0]._control, applied, atol=1e-4)
+        observations, *_ = env.step(actions)
+
+
+@pytest.mark.parametrize("error", [[0.3, 0, 0, 0, 0], [0, 0, 0.05, 0, 0], [-0.2, 0.1, 0.03, 0, 0]])
+def test_a_displaced_car_steers_back_to_the_path_of_its_plan(error):
+    profiles, expected = make_profiles(FIELD, "car_0"), np.array([900.0, 0, np.pi / 2, 0, 5])
+    plans, controls, state = np.tile([[[0.0], [5.0]]], 50), np.zeros((1, 50, 2)), expected + error
+    steer_back(FIELD, profiles, plans[0], expected, state)
+    follow(FIELD.tables, profiles, 0, state, 0, plans, controls)
+    unsteered, steered = (FIELD.rollout(state, share * controls[0])[-1, 0] - 900 for share in (0, 1))
+    assert abs(steered) < abs(unsteered) / 3
 
 
 @settings(max_examples=20, deadline=None, derandomize=True)

@@ -30,7 +30,9 @@ INSIDE = 0.01  # rad or m/s kept from a car's bounds, besides the room for noise
 
 # The terms of the cost, in metres of missing the target.
 TARGET_DEPTH = 0.7  # m; how far into the target a plan aims
-MISSING = 4.0  # more for each of the last metres, so that a plan gives up clearance before it gives up the target
+MISSING = (
+    4.0  # more for each of the last metres, so that a plan gives up clearance before it gives up the target
+)
 FAILING, FORESIGHT = 30.0, 0.95  # of a failure now, and its factor for each step later
 INTRUSION = 1.0  # for each step that uses up the whole clearance
 CLEARANCE, DEVIATIONS = 0.3, 5.0  # m from failure, and what is added for each m of one step's noise

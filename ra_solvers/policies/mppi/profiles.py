@@ -97,7 +97,8 @@ def steer_back(game: Game, profiles: Records, plan: Floats, expected: Floats, st
             heading = expected[first + THETA]
             offset = north * math.cos(heading) - east * math.sin(heading)
             slope = math.remainder(turned, math.tau) + offset / length
-            along = game.dt * np.cumsum(np.abs(plan[row + 1]))  # the next profile is the car's speed
+            travel = game.dt * np.abs(plan[row + 1])  # the next profile is the car's speed
+            along = np.cumsum(travel) - travel / 2
             bend = ((offset + slope * along) / length - 2 * slope) / length * np.exp(-along / length)
             plan[row] += body["wheelbase"] * bend
 

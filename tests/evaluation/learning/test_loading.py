@@ -28,7 +28,7 @@ EVERY = sorted(f"{file.parent.name}/{file.name}" for file in SHIPPED.glob("*/*.n
 def test_what_is_shipped():
     assert shipped_policies() == {
         "defensive_driving": ("ppo",),
-        "intersection": ("ppo",),
+        "intersection": ("ppo", "ppo-robust"),
         "obstacle_field": ("ppo", "sac", "ra-ppo", "ppo-robust"),
     }
     assert sum(file.stat().st_size for file in SHIPPED.rglob("*.npz")) < 5e6
@@ -64,7 +64,8 @@ def test_the_recorded_command_still_means_the_run_that_was_shipped(file):
     assert words[:6] == ["reach-avoid", "train", scenario, "--algo", algo, "--steps"]
     assert 0 <= made.steps - int(words[6]) < made.parameters["environments"]
     changes = parse_settings(words[i + 1] for i, word in enumerate(words) if word == "--param")
-    assert make_recipe(algo, changes).model_dump() == made.parameters
+    earlier = {"guarded": False} if algo == "ppo-robust" else {}  # a file may be older than this parameter
+    assert make_recipe(algo, changes).model_dump() == earlier | made.parameters
 
 
 def test_shipped_policies_need_no_pytorch():

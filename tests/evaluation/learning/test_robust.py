@@ -9,12 +9,14 @@ import torch
 
 import ra_envs
 from evaluation.learning import LearnedPolicy, load_policy
+from evaluation.learning.guards import make_guards
 from evaluation.learning.inputs import Extras, sum_hazards
 from evaluation.learning.network import Network
 from evaluation.learning.population import draw_opponents, solver_attacks
 from evaluation.learning.runs import plan_run
 from evaluation.learning.selfplay import SelfPlay
 from evaluation.learning.training import Training
+from ra_envs.simulation.features import feature_names
 from ra_envs.simulation.world import World
 from ra_solvers import InputError
 
@@ -162,3 +164,35 @@ def test_the_solvers_attacks_head_for_an_ego_that_drives_straight_on():
     attacks = solver_attacks(world, idle, 0)
     assert not attacks[10:].any()
     assert (world.states[:, 5] + 4 * np.cos(world.states[:, 7]) > 4.5).all()  # its front began below 4.05
+
+
+@pytest.mark.parametrize("delay", [0, 1])
+@pytest.mark.parametrize("action", [[1, -1, -1, 1], [-1, 1, 1, -1]])
+def test_guards_take_both_cars_close_to_their_bounds_and_not_past_them(delay, action):
+    game = ra_envs.make_game("defensive_driving")
+    weights = np.zeros((28, 4), np.float32)
+    network = Network((weights,), (np.float32(action),), "clip", guards=make_guards(game, "ego_0"))
+    values, sent = np.array([0.0, 5.0, 0.0, 7.0]), [np.zeros(4)] * delay  # steering and speed of each car
+    names, features = feature_names(game, "ego_0"), np.zeros(28, np.float32)
+    read = [names.index(car + name) for car in ("", "oncoming_0.") for name in ("steering", "speed")]
+    low, high = np.array([[-np.pi / 6, 0] * 2, [np.pi / 6, 25] * 2])
+    for _ in range(60):
+        features[read] = values / [0.5, 10, 0.5, 10]
+        sent.append(network.act(features))
+        values += 0.1 * sent.pop(0) * [1, 6, 1, 6]
+        assert ((low < values) & (values < high)).all()
+    assert (np.abs(values - np.where(np.array(action) > 0, high, low)) < [0.04, 0.2] * 2).all()
+
+
+def test_guards_act_in_training_and_are_saved_with_the_policy(tmp_path):
+    few = {"environments": 16, "rollout": 8, "width": 8, "report_episodes": 4, "guarded": True}
+    run = plan_run("obstacle_field", algo="ppo-robust", steps=128, options={"horizon": 6}, parameters=few)
+    list(Training(run, tmp_path).proceed())
+    guards = load_policy(tmp_path, FIELD).network.guards
+    assert guards == make_guards(FIELD.game, "car_0")
+    for given, causes in (([], 20), ([guards], 0)):
+        world = World(FIELD, 20)
+        play = SelfPlay(world, 0, 0.0, guards=given)
+        world.reset(state=np.tile([900.0, 0, 0, 0, 3], (20, 1)))
+        (rollout,) = play.gather([lambda features, noise: noise - 3], 10)
+        assert rollout.fails.any(axis=0).sum() == causes
