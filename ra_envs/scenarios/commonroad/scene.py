@@ -31,6 +31,7 @@ from ra_solvers.games.shapes.base import Pair
 FAR = 10_000.0  # m from the origin, beyond which a map is moved, since observations are 32-bit numbers
 CIRCLE_SIDES = 64
 MAX_OCCUPANCIES = 500_000  # obstacles times their steps
+_WARNED: set[int] = set()  # the hashes of texts; a report reads its copy of a file again for each picture
 
 
 class Goal(NamedTuple):
@@ -100,14 +101,15 @@ class Scene:
 
 
 def load_scene(path: str | os.PathLike[str]) -> Scene:
-    """Read a CommonRoad file, and warn of whatever in it is ignored."""
+    """Read a CommonRoad file, and warn once of whatever in it is ignored."""
     text = read_xml(path)
     try:
         scene = read_scene(text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    for note in scene.notes:
+    for note in () if hash(text) in _WARNED else scene.notes:
         logging.getLogger(__name__).warning("warning: %s: %s", path, note)
+    _WARNED.add(hash(text))
     return scene
 
 
