@@ -48,7 +48,7 @@ def test_giving_up_early_saves_iterations_and_loses_no_start(method):
 @pytest.mark.parametrize(("spare", "solvable"), [(0.3, True), (-0.3, False)])
 def test_a_target_just_out_of_range_ends_the_search_and_one_just_within_does_not(spare, solvable):
     travel = sum(0.1 * (4.0 + 0.6 * t) for t in range(20))
-    plan = solve(games.one_car(), [-travel - 2.0 + spare, 25.0, 0.0, 0.0, 4.0], 20)
+    plan = solve(FIELD.game, [6.0 - travel - 2.0 + spare, 40.0, 0.0, 0.0, 4.0], 20)  # it needs no routes
     assert (plan.status == Status.SUCCESS) == solvable
     assert solvable or (plan.status == Status.NO_SOLUTION and plan.iterations <= 40)
 
