@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from evaluation import words
 from evaluation.cli import BAD_INPUT, FAILED
+
+if TYPE_CHECKING:
+    from evaluation.experiments.planning import Drive
 
 
 def command(
@@ -38,10 +41,8 @@ def command(
     Each solution is checked before it is written. Where none is found, the reason is printed, nothing is
     written, and the exit code is 1; it is 2 if a file cannot be read.
     """
-    from evaluation.experiments.planning import drive
     from evaluation.policies.specs import parse_spec
     from ra_envs.scenarios.commonroad import list_files
-    from ra_envs.scenarios.commonroad.scene import load_scene
     from ra_solvers import InputError
 
     parse_spec(policy)
@@ -49,12 +50,11 @@ def command(
     codes = []
     for file, target in _destinations(files, out.expanduser()).items():
         try:
-            scene = load_scene(file)
+            driven = _drive(file, policy)
         except InputError as error:
             print(words.one_line(f"error: {error}"), file=sys.stderr)
             codes.append(BAD_INPUT)
             continue
-        driven = drive(scene, policy)
         codes.append(FAILED if driven.fault else 0)
         if driven.fault:
             older = f". {target} is from an earlier run" if target.exists() else ""
@@ -66,6 +66,19 @@ def command(
     if len(codes) > 1:
         print(f"Solved {codes.count(0)} of {len(codes)}.")
     raise typer.Exit(max(codes))
+
+
+def _drive(file: Path, policy: str) -> Drive:
+    """Read and drive a file. Some of its faults show only once it is made a game."""
+    from evaluation.experiments.planning import drive
+    from ra_envs.scenarios.commonroad.scene import load_scene
+    from ra_solvers import InputError
+
+    scene = load_scene(file)
+    try:
+        return drive(scene, policy)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
 
 
 def _destinations(files: list[Path], out: Path) -> dict[Path, Path]:

@@ -31,6 +31,7 @@ from ra_solvers.games.shapes.base import Pair
 FAR = 10_000.0  # m from the origin, beyond which a map is moved, since observations are 32-bit numbers
 CIRCLE_SIDES = 64
 MAX_OCCUPANCIES = 500_000  # obstacles times their steps
+MAX_LANELET, MAX_LANES = 20_000, 500_000  # m of one lanelet and of all; a route has a point every metre
 _WARNED: set[int] = set()  # the hashes of texts; a report reads its copy of a file again for each picture
 
 
@@ -117,6 +118,7 @@ def load_scene(path: str | os.PathLike[str]) -> Scene:
 def read_scene(text: str) -> Scene:
     """Read the text of a CommonRoad file."""
     scenario, problem_set = parse(text)
+    _check_lengths(scenario)
     corner = scenario.lanelet_network.lanelets[0].center_vertices[0, :2]
     origin = np.round(corner, -3) if np.abs(corner).max() > FAR else np.zeros(2)
     originals = sorted(problem_set.planning_problem_dict.items())
@@ -140,6 +142,15 @@ def read_scene(text: str) -> Scene:
     return Scene(
         text, scenario.scenario_id, scenario.dt, origin, lanes, road, parked, tuple(traffic), problems, notes
     )
+
+
+def _check_lengths(scenario: Scenario) -> None:
+    lengths = {each.lanelet_id: each.distance[-1] for each in scenario.lanelet_network.lanelets}
+    for number, length in lengths.items():
+        if length > MAX_LANELET:
+            raise InputError(f"lanelet {number} is {length:,.0f} m long; expected at most {MAX_LANELET:,}")
+    if (total := sum(lengths.values())) > MAX_LANES:
+        raise InputError(f"its lanelets are {total:,.0f} m long in all; expected at most {MAX_LANES:,}")
 
 
 def _area(shape: Any, origin: Floats, *, inner: bool = False) -> shapely.Geometry:

@@ -90,6 +90,16 @@ def test_a_folder_is_planned_to_its_end_and_only_solutions_are_written(tmp_path,
     assert not (tmp_path / "blocked.xml").exists()
 
 
+def test_a_file_that_makes_no_game_is_named_and_the_next_is_planned(monkeypatch, capsys):
+    write("a.xml"), write("b.xml", problem(goal(5, 5)))
+    build, players = planning.build_scenario, iter([77, None])
+    monkeypatch.setattr(planning, "build_scenario", lambda scene, gentle: build(scene, players=next(players)))
+    assert main(["plan", "a.xml", "b.xml"]) == 2
+    printed = capsys.readouterr()
+    assert "error: a.xml: players has" in printed.err
+    assert "Solved 1 of 2." in printed.out
+
+
 def test_a_drive_that_the_check_rejects_is_not_written(tmp_path, monkeypatch):
     monkeypatch.setattr(solution, "is_found", lambda *_: False)
     driven = planning.drive(load_scene(write("road.xml", problem(goal(5, 5)))))

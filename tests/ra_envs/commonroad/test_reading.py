@@ -198,6 +198,7 @@ def test_a_file_reads_the_same_however_it_was_saved(path, name):
         (r"2020a", "2017a", "'2017a'; expected 2018b or 2020a"),
         (r'timeStepSize="0.1"', 'timeStepSize="0"', "timeStepSize is '0'"),
         (r"<x>120.0</x>", "<x>nan</x>", "in lanelet 1, x is 'nan'"),
+        (r"<x>120.0</x>", "<x>9e7</x>", "lanelet 1 is 90,000,010 m long"),
         (r"<length>4.0<", "<length>-4<", "in dynamicObstacle 10, length is '-4'"),
         (r"(?s)<rightBound>.*?</rightBound>", "", "cannot read lanelet 1: something .* is missing"),
         (r"(?s)<planningProblem.*</planningProblem>", "", "number of planning problems is 0"),
