@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ra_solvers import checks
 from ra_solvers.checks import MAX_HORIZON
 from ra_solvers.disturbances import DisturbanceLike
+from ra_solvers.games.game import Game
 from ra_solvers.games.situation import read_batch
 from ra_solvers.policies.adversarial import LocalContest, choose_contest
 from ra_solvers.policies.belief import NOMINAL, Belief
@@ -18,10 +19,18 @@ from ra_solvers.policies.refinement import RISK, make_preferences
 from ra_solvers.policies.replanning import Replanner
 from ra_solvers.policies.tube import Tube
 from ra_solvers.solving.plan import Plan
+from ra_solvers.solving.routes.attempts import maps_of
 from ra_solvers.solving.settings import check_settings
 
 BUDGET = 600  # iterations in one decision
+STANDSTILL = 1.0  # m/s; the widest range of speeds around 0 that asks a body to park
 CLEARANCE = {"robust": 0.4, "paper": 0.0}  # m, in plans that are not refined
+
+
+def _find_parking(game: Game) -> int:
+    """Give the bit mask of the players whose target asks for a standstill."""
+    speeds = (solo.goal_speeds for solo in maps_of(game).solos)
+    return sum((low <= 0.0 <= high and high - low <= STANDSTILL) << i for i, (low, high) in enumerate(speeds))
 
 
 class MPCPolicy:
@@ -36,7 +45,7 @@ class MPCPolicy:
         agent: Whose actions to give; needed if the environment has several.
         method, preset, stop: As in `solve`.
         replan_every: Steps between solves, or None to solve once. In between it follows the plan's gains.
-        max_iterations: In one decision; by default 600.
+        max_iterations: In one decision; by default 600, or fewer for refined plans of several bodies.
         time_limit: Seconds for one decision. Results then depend on the machine.
         clearance: Metres to keep from failure where possible, besides the margin for the noise. A plan that
             has no such margin keeps 0.4 by default, or 0 with the preset "paper".
@@ -72,12 +81,11 @@ class MPCPolicy:
             replan_every = checks.whole_number("replan_every", replan_every, 1, MAX_HORIZON)
         self._replan_every = replan_every
         self._contest = choose_contest(search, self._settings, self.game, replan_every)
-        self._model, self._wishes = model, None
+        self._model, self._wishes, self._is_frugal = model, None, max_iterations is None
         if risk is not None or not (model == NOMINAL or preset == "paper" or stop == "converged"):
             kept = 0.0 if clearance is None else self._settings.clearance
-            self._wishes = make_preferences(
-                RISK if risk is None else risk, kept, self._settings.stop == "safe"
-            )
+            wishes = make_preferences(RISK if risk is None else risk, kept, self._settings.stop == "safe")
+            self._wishes = wishes._replace(parking=_find_parking(self.game))
         Belief(self.game, self.agent, model)  # so that a mistake in the model is refused now
         self._controls = self.game.action_controls(self.agent)
         self._episodes: list[Replanner] = []  # one for each row of a batch
@@ -126,6 +134,6 @@ class MPCPolicy:
 
     def _new_episode(self) -> Replanner:
         belief = Belief(self.game, self.agent, self._model, shared_plan=True)
-        tube = None if self._wishes is None else Tube(self._wishes)
+        tube = None if self._wishes is None else Tube(self._wishes, self._is_frugal)
         player = self.game.index(self.agent)
         return Replanner(belief, player, self._settings, self._replan_every, self._contest(), tube)

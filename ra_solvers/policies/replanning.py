@@ -16,6 +16,7 @@ from ra_solvers.games.situation import Situation
 from ra_solvers.ilq.problem import Strategy
 from ra_solvers.policies.adversarial import GlobalContest, LocalContest
 from ra_solvers.policies.belief import Belief
+from ra_solvers.policies.tightening import keep_bounds
 from ra_solvers.policies.tube import Tube
 from ra_solvers.solving import engine
 from ra_solvers.solving.engine import Task
@@ -56,6 +57,7 @@ class Replanner:
         self.contest, self.tube = contest, tube
         self.plan: Plan | None = None
         self.iterations = 0  # of the last decision
+        self.budget = settings.max_iterations  # of this one
         self.side = game.adversaries if game.adversaries >> player & 1 else game.everyone & ~game.adversaries
         self.last: tuple[Situation, Floats] | None = None  # as observed, and the joint control planned then
         self._began = 0.0
@@ -75,6 +77,7 @@ class Replanner:
         game, self.iterations, self._began = self.game, 0, time.perf_counter()
         if self.last is not None and observed.step == self.last[0].step:
             return self.last[1]
+        self.budget = self.settings.max_iterations
         now, control = self.belief.update(observed), np.zeros(game.control_size)
         if self.plan is not None and now.step < self.plan.step:  # the delay is shorter than it seemed
             self.plan = dataclasses.replace(self.plan, step=now.step, converged=False)
@@ -83,6 +86,8 @@ class Replanner:
                 self._replan(now)
             if self.plan is not None and now.step < self.plan.step + self.plan.horizon:
                 control = self.plan.control(now.step - self.plan.step, now.state)
+                if self.tube is not None:
+                    control = keep_bounds(game, now.state, control)
                 control = np.minimum(np.maximum(control, -game.control_bound), game.control_bound)
         self.belief.record(control)
         self.last = observed, control
@@ -159,7 +164,7 @@ class Replanner:
     ) -> tuple[Plan, float]:
         """Solve within a share of what is left of the budget."""
         options = options._replace(
-            max_iterations=math.ceil(share * (self.settings.max_iterations - self.iterations)),
+            max_iterations=math.ceil(share * max(0, self.budget - self.iterations)),
             time_limit=share * (options.time_limit - (time.perf_counter() - self._began)),
         )
         given = None if start is None else self.strategy(start, now)
@@ -170,7 +175,7 @@ class Replanner:
     def iterations_left(self) -> int:
         """Give what is left of this decision's budget, which is nothing once its time is up."""
         is_late = time.perf_counter() - self._began > (self.settings.time_limit or math.inf)
-        return 0 if is_late else max(0, self.settings.max_iterations - self.iterations)
+        return 0 if is_late else max(0, self.budget - self.iterations)
 
     def strategy(self, plan: Plan, now: Situation) -> Strategy:
         """Give what is left of a plan, with the players who do not share it going on as they are."""
@@ -179,5 +184,7 @@ class Replanner:
             return given
         steps = now.step + np.arange(len(given.controls))[:, None]
         theirs = coasting >> self.game.owners(steps) & 1 == 1  # type: ignore[arg-type]
-        controls = np.where(theirs, self.belief.coasting, given.controls)
+        is_simple = self.tube is None or self.contest.coasting
+        predicted = self.belief.coasting if is_simple else self.belief.predict_controls(len(theirs))
+        controls = np.where(theirs, predicted, given.controls)
         return Strategy(given.states, controls, np.where(theirs[:, :, None], 0.0, given.gains))

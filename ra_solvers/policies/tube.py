@@ -14,6 +14,7 @@ import numpy as np
 
 from ra_solvers.checks import Floats
 from ra_solvers.games.situation import Situation
+from ra_solvers.policies.pacing import PACES, change_pace
 from ra_solvers.policies.refinement import Preferences, find_missing, refine
 from ra_solvers.solving import engine
 from ra_solvers.solving.engine import Task
@@ -23,25 +24,36 @@ if TYPE_CHECKING:
     from ra_solvers.policies.replanning import Replanner
 
 NEW, KEPT = 15, 3  # iterations of refinement for a new plan, and for that of the last decision
+FIRST_BUDGET, BUDGET = 400, 100  # of all iterations, in a frugal first decision and in each later one
 ON_PLAN = 1e-3  # a state no farther than this from the plan, in any entry, has not been disturbed
 LOST = 0.8  # m from its reference at which a body takes a new one
 NEAR_MISS = 0.5  # m; a safe plan that misses a target by less is worth more than giving the target up
-ALTERNATIVES = 8  # first guesses to try in an episode, one a decision, while the plan's cost is high
+# While a plan's cost is high, each decision tries one alternative: another pace, if some player does as it
+# likes, or else another of the solver's first guesses, so many in an episode.
+GUESSES = 8
 HIGH_COST, BETTER = 300.0, 0.97  # that cost, and the share of it that an alternative must get under
 
 
 class Tube:
-    """The reference plan of one `Replanner`."""
+    """The reference plan of one `Replanner`.
 
-    def __init__(self, wishes: Preferences) -> None:
-        self.wishes = wishes
+    Args:
+        is_frugal: Spend fewer iterations in a game of several bodies, where each takes longer.
+    """
+
+    def __init__(self, wishes: Preferences, is_frugal: bool) -> None:
+        self.wishes, self.is_frugal = wishes, is_frugal
         self._cost = 0.0  # of the plan refined last
         self._last: tuple[Plan, int, int] | None = None  # the plan given, and who was stopped and fixed in it
-        self._alternatives = 0
+        self._guesses = self._paces = 0  # how many of each have been tried
 
     def replan(self, planner: Replanner, now: Situation, task: Task) -> Plan:
         """Improve the planner's last plan, or else take a new one from the solver."""
         plan, last = planner.plan, self._last
+        if self.is_frugal and len(planner.game.players) > 1:
+            planner.budget = min(
+                planner.budget, planner.iterations + (FIRST_BUDGET if plan is None else BUDGET)
+            )
         if plan is None or (plan.status != Status.SUCCESS and not _is_near_miss(plan, task)):
             plan = self._solve(planner, now, task, plan)
         elif last == (plan, task.stopped, task.fixed) and plan.converged and _is_on(plan, now):
@@ -61,7 +73,7 @@ class Tube:
             lost |= (errors[entries.start] ** 2 + errors[entries.start + 1] ** 2 > LOST**2) << body
         start = _anchor(planner, now, reference, lost)
         plan = self._refine(planner, start, task, plan, KEPT)
-        if plan.status == Status.SUCCESS and self._cost > HIGH_COST and self._alternatives < ALTERNATIVES:
+        if plan.status == Status.SUCCESS and self._cost > HIGH_COST:
             plan = self._try_alternative(planner, start, task, plan)
         # If those who miss cannot do better alone, the others must see where they really are.
         for others in (0, planner.game.everyone):
@@ -76,19 +88,32 @@ class Tube:
         return plan if found.status != Status.SUCCESS and _is_near_miss(plan, task) else found
 
     def _try_alternative(self, planner: Replanner, now: Situation, task: Task, plan: Plan) -> Plan:
-        """Solve from the next first guess, which may pass on the other side or in another order."""
-        self._alternatives += 1
-        cost, options = self._cost, planner.options(task, None, planner.settings.stop)
-        attempts = options.attempts[self._alternatives % len(options.attempts) :][:1]
-        options = options._replace(
-            attempts=attempts, probes=options.probes[:0], clearance=self.wishes.clearance
-        )
-        other, score = planner.solve(now, task, plan, options)
-        if score < 0.0:
+        """Refine one other plan, which may pass on the other side or in another order; keep the better."""
+        cost, other = self._cost, None
+        if planner.coasting & ~task.stopped:
+            other = self._at_next_pace(planner, now, task, plan)
+        elif self._guesses < GUESSES:
+            other = self._from_next_guess(planner, now, task, plan)
+        if other is not None:
             other = self._refine(planner, now, task, other, NEW)
             if other.status == Status.SUCCESS and self._cost < BETTER * cost:
                 return other
         return plan
+
+    def _at_next_pace(self, planner: Replanner, now: Situation, task: Task, plan: Plan) -> Plan:
+        pace, self._paces = PACES[self._paces % len(PACES)], self._paces + 1
+        paced = change_pace(planner.game, planner.strategy(plan, now), task.awaited, pace)
+        return dataclasses.replace(plan, **paced._asdict(), step=now.step)
+
+    def _from_next_guess(self, planner: Replanner, now: Situation, task: Task, plan: Plan) -> Plan | None:
+        self._guesses += 1
+        options = planner.options(task, None, planner.settings.stop)
+        attempts = options.attempts[self._guesses % len(options.attempts) :][:1]
+        options = options._replace(
+            attempts=attempts, probes=options.probes[:0], clearance=self.wishes.clearance
+        )
+        other, score = planner.solve(now, task, plan, options)
+        return other if score < 0.0 else None
 
     def _solve(self, planner: Replanner, now: Situation, task: Task, start: Plan | None) -> Plan:
         """Ask the game's solver, and refine its plan for the goals that it meets."""

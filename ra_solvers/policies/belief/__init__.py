@@ -14,9 +14,11 @@ from ra_solvers.games.game import Game
 from ra_solvers.games.situation import Situation
 from ra_solvers.policies.belief import estimation
 from ra_solvers.policies.belief.dynamics import make_scratch
-from ra_solvers.policies.belief.priors import NOMINAL, make_prior
+from ra_solvers.policies.belief.priors import NOMINAL, make_prior, responses
 
 __all__ = ["NOMINAL", "Belief"]
+
+PERSISTENCE = 0.92  # share of another body's acceleration that is expected to last into the next step
 
 _shared_prior = functools.lru_cache(maxsize=32)(make_prior)
 
@@ -94,6 +96,20 @@ class Belief:
             entries = self.game.state_slices[self.game.index(agent)]
             corrected[entries] = after[entries]
         return corrected
+
+    def predict_controls(self, steps: int) -> Floats:
+        """Predict the joint controls of bodies that follow no known plan, shape (steps, m).
+
+        They go on as they are, except that a change of speed dies away gradually, and does not reverse them.
+        """
+        game, controls = self.game, np.tile(self.memory.coasting, (steps, 1))
+        for body in game.tables.bodies[game.tables.bodies["speed"] >= 0]:
+            effects, speed = responses(game)[:, body["speed"]], self.memory.path[0, body["speed"]]
+            recent = np.where(effects != 0.0, self.memory.tracks["recent"], 0.0)
+            change = effects @ recent / (1.0 - PERSISTENCE)
+            share = min(1.0, -speed / change) if change * speed < 0.0 else 1.0
+            controls += share * np.outer(PERSISTENCE ** np.arange(steps), recent)
+        return controls
 
     @property
     def state(self) -> Floats:

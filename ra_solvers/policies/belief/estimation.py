@@ -23,7 +23,13 @@ from ra_solvers.policies.belief.dynamics import (
     make_blocks,
     speed_of,
 )
-from ra_solvers.policies.belief.others import TRACK, find_deviating, infer_controls, track_controls
+from ra_solvers.policies.belief.others import (
+    TRACK,
+    discount_drift,
+    find_deviating,
+    infer_controls,
+    track_controls,
+)
 from ra_solvers.policies.belief.priors import MAX_DELAY, Prior
 
 # In log-likelihood: what a delay must gain over none, at all and per step seen, and over a shorter one.
@@ -82,7 +88,7 @@ def make_memory(game: Tables, prior: Prior) -> Memory:
         banks=banks,
         tracks=np.zeros(m, TRACK),
         observed=np.zeros(n),
-        model=Corrections(np.ones(n), *np.zeros((3, n))),
+        model=Corrections(np.ones(n), *np.zeros((4, n))),
         coasting=np.zeros(m),
         path=np.zeros((1 + longest, n)),
         covariance=make_blocks(game, n),
@@ -184,24 +190,29 @@ def _filter(game: Tables, assumed: Floats, banks: Floats, work: Work, observed: 
 def _average(game: Tables, assumed: Floats, memory: Memory, work: Work, stopped: int) -> None:
     """Turn the banks into the estimates of the state and the model."""
     model, deviating, factors = memory.model, memory.status[0].deviating, work.factors
+    prior = filters.WORLD_HAS_IT
     for row in range(2):
         for i in range(len(game.bodies)):
             body, counts = game.bodies[i], assumed.shape[2] > 1 and not (stopped | deviating) >> i & 1
             for k in range(body.state, body.state + body.states):
                 is_sensed = row == 0 and (k == body.heading or k == body.speed)
                 work.after[k] = counts and (k == body.state or is_sensed)
-        filters.pool_evidence(assumed, memory.banks, work.after, filters.SENSOR + row, factors[row])
+        chance = filters.pool_evidence(
+            assumed, memory.banks, work.after, filters.SENSOR + row, prior, factors[row]
+        )
+        prior += (filters.HIDDEN_DRIFT - prior) * chance
     for i in range(len(game.bodies)):
         body = game.bodies[i]
         inferred = body.speed < 0 and deviating >> i & 1  # its inferred velocity already holds its drift
         for k in range(body.state, body.state + body.states):
             first = body.state if k == body.state + 1 else k
-            value, variance, error, model.per_speed[k], model.steady[k] = filters.average_bank(
+            value, variance, error, unsure, model.per_speed[k], model.steady[k] = filters.average_bank(
                 assumed[k], memory.banks[k], memory.observed[k], factors[0, first], factors[1, first]
             )
             memory.path[0, k], turns = value, k == body.heading
             model.gain[k] = larger(MIN_GAIN, smaller(1.0 + error, MAX_GAIN)) if turns else 1.0
             model.drift[k] = 0.0 if turns or inferred else error
+            model.spread[k] = 0.0 if inferred else math.sqrt(unsure)
             clear_row(memory.covariance, k)
             memory.covariance[k, k - body.state] = 0.0 if stopped >> i & 1 else variance
 
@@ -276,10 +287,9 @@ def update(
         linearize_corrected(game, memory.model, work.before, work.control, work.trig, room, work.AB)
         for k in range(len(observed)):
             work.after[k] = memory.path[0, k] - work.after[k]
+        discount_drift(game, memory.model.drift, status.deviating, work.after)
         infer_controls(game, work.AB, work.after, work.control)
-        track_controls(
-            game, status.transitions, sent[status.delay + 1], work.control, memory.tracks, memory.coasting
-        )
+        track_controls(game, status, sent[status.delay + 1], work.control, memory.tracks, memory.coasting)
         status.deviating |= status.watched & find_deviating(game, status, memory.tracks, step - 1)
         status.transitions += 1
     steps = min(status.delay, steps_left)

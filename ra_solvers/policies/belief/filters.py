@@ -22,6 +22,7 @@ JUMP = 3e-3  # probability that a step holds a jump, such as a push, which says 
 SWITCH = 1e-5  # probability that the noise changes in a step, which lets a rejected filter recover
 WANDER, DOUBT = 1e-4, 0.3  # share of its prior variance that the error gains in a step, and in a jump
 WORLD_HAS_IT = 0.25  # probability of sensor noise, and of drift
+HIDDEN_DRIFT = 0.85  # that of drift where the sensors are noisy; it then shows too late to wait for proof
 USUALLY, SELDOM = 0.97, 0.01  # that of one entry having it in such a world, and in another
 TAIL = -8.0  # log-density, below its peak, at which a Gaussian is cut off: four deviations
 
@@ -81,32 +82,40 @@ def evidence_for(assumed: Floats, bank: Floats, feature: int) -> tuple[float, fl
 @compiled
 def average_bank(
     assumed: Floats, bank: Floats, observed: float, for_sensor: float, for_error: float
-) -> tuple[float, float, float, float, float]:
-    """Give the posterior means of the value, its variance, the error, and the two parts of the noise.
+) -> tuple[float, float, float, float, float, float]:
+    """Give the posterior mean and variance of the value and of the error, and the two parts of the noise.
 
     Args:
         for_sensor, for_error: Factors on the weights of the filters that assume sensor noise, and an error.
     """
-    total = offset = variance = error = per_speed = steady = 0.0
+    total = offset = variance = error = square = per_speed = steady = 0.0
     for k in range(bank.shape[1]):
         weight = bank[WEIGHT, k] * (for_sensor if assumed[SENSOR, k] > 0.0 else 1.0)
         weight *= for_error if assumed[ERROR_SPREAD, k] > 0.0 else 1.0
         total += weight
         offset += weight * (bank[VALUE, k] - observed)
-        variance += weight * bank[VALUE_VARIANCE, k]
+        variance += weight * (bank[VALUE_VARIANCE, k] + (bank[VALUE, k] - observed) ** 2)
+        square += weight * (bank[ERROR_VARIANCE, k] + bank[ERROR, k] ** 2)
         error += weight * bank[ERROR, k]
         per_speed += weight * assumed[PER_SPEED, k]
         steady += weight * assumed[STEADY, k]
-    return observed + offset / total, variance / total, error / total, per_speed / total, steady / total
+    offset, error = offset / total, error / total
+    variance, square = larger(variance / total - offset**2, 0.0), larger(square / total - error**2, 0.0)
+    return observed + offset, variance, error, square, per_speed / total, steady / total
 
 
 @compiled
-def pool_evidence(assumed: Floats, banks: Floats, pooled: Floats, feature: int, factors: Floats) -> None:
+def pool_evidence(
+    assumed: Floats, banks: Floats, pooled: Floats, feature: int, prior: float, factors: Floats
+) -> float:
     """Find each entry's factor for `average_bank`, from what the other entries show of a feature.
 
     A world that has sensor noise, or drift, has it in most entries. `pooled` is 1 for those that count.
+
+    Returns:
+        The probability that the world has the feature, which was `prior` before the episode.
     """
-    log_odds = math.log(WORLD_HAS_IT / (1.0 - WORLD_HAS_IT))
+    log_odds = math.log(prior / (1.0 - prior))
     for k in range(len(banks)):
         if pooled[k]:
             ratio = evidence_for(assumed[k], banks[k], feature)[0]
@@ -118,3 +127,4 @@ def pool_evidence(assumed: Floats, banks: Floats, pooled: Floats, feature: int, 
             factors[k] = chance / (1.0 - chance) / evidence_for(assumed[k], banks[k], feature)[1]
         else:
             factors[k] = 1.0
+    return 1.0 / (1.0 + math.exp(-log_odds))

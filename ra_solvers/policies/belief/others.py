@@ -26,6 +26,22 @@ NOMINAL_ODDS, NOMINAL_TOLERANCE = 2.0, 0.1  # without noise: the factor on their
 
 
 @compiled
+def discount_drift(game: Tables, drift: Floats, deviating: int, residual: Floats) -> None:
+    """Replace, in a residual, the drift of each body that has no speed by the mean of those that have one.
+
+    Such a body's own drift cannot be told from its controls, and would explain a steady deviation away.
+    """
+    for axis in range(2):
+        total = count = 0.0
+        for i in range(len(game.bodies)):
+            if game.bodies[i].speed >= 0:
+                total, count = total + drift[game.bodies[i].state + axis], count + 1.0
+        for i in range(len(game.bodies)):
+            if game.bodies[i].speed < 0 and count > 0.0 and not deviating >> i & 1:
+                residual[game.bodies[i].state + axis] += drift[game.bodies[i].state + axis] - total / count
+
+
+@compiled
 def infer_controls(game: Tables, AB: Floats, residual: Floats, control: Floats) -> None:
     """Change `control` so as to explain a residual of the state, by least squares."""
     for _ in range(SWEEPS):
@@ -42,14 +58,17 @@ def infer_controls(game: Tables, AB: Floats, residual: Floats, control: Floats) 
 
 @compiled
 def track_controls(
-    game: Tables, seen: int, expected: Floats, applied: Floats, tracks: Records, coasting: Floats
+    game: Tables, status: Any, expected: Floats, applied: Floats, tracks: Records, coasting: Floats
 ) -> None:
-    """Score both predictions of one more step, after `seen` others, and say how bodies go on as they are."""
+    """Score both predictions of one more step, and say how bodies go on as they are."""
+    seen = status.transitions
     for j in range(len(applied)):
         track, scale = tracks[j], game.controls[j].scale
         if seen:
             track.expected_error = MEMORY * track.expected_error + ((expected[j] - applied[j]) / scale) ** 2
             track.recent_error = MEMORY * track.recent_error + ((track.recent - applied[j]) / scale) ** 2
+        elif not status.nominal:  # nothing is recent yet, so the first step favours neither
+            track.expected_error = track.recent_error = ((expected[j] - applied[j]) / scale) ** 2
         track.recent += (applied[j] - track.recent) * (1.0 - SMOOTHING if seen else 1.0)
         keeps_speed = game.bodies[game.controls[j].body].speed >= 0
         coasting[j] = 0.0 if keeps_speed else track.recent
@@ -61,7 +80,8 @@ def find_deviating(game: Tables, status: Any, tracks: Records, step: int) -> int
 
     The noise in each control is unknown, so the likelihood ratio of the two predictions depends on the ratio
     of their errors. And if one of the agent's own controls shows without noise, as a car's steering does, so
-    should one of any like body that does what is expected.
+    should one of any like body that does what is expected. Once a player has deviated, the others are
+    trusted only if they show as exactly that they follow.
     """
     own, deviating, samples = game.bodies[status.player], 0, smaller(status.transitions, 1.0 / (1.0 - MEMORY))
     own_least = FAR
@@ -77,5 +97,6 @@ def find_deviating(game: Tables, status: Any, tracks: Records, step: int) -> int
                 least = smaller(least, expected)
         is_alike = body.kind == own.kind and body.function == own.function
         deviates = evidence > EVIDENCE or (is_alike and own_least < EXACT and INEXACT < least < FAR)
+        deviates |= status.deviating != 0 and EXACT < least < FAR
         deviating |= (excess > NOMINAL_TOLERANCE if status.nominal else deviates) << player
     return deviating

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from typing import NamedTuple
 
@@ -45,6 +46,14 @@ def make_prior(game: Game, agent: str, model: DisturbanceLike | None) -> Prior:
         ) from None
 
 
+@functools.lru_cache(maxsize=32)
+def responses(game: Game) -> Floats:
+    """Give the change of state that one unit of each control makes in a step from rest, shape (m, n)."""
+    rest, small = np.zeros(game.state_size), 0.1 * np.diag(game.control_scale)
+    still = game.rollout(rest, np.zeros((1, game.control_size)))[1]
+    return np.nan_to_num([(game.rollout(rest, [u])[1] - still) / u.sum() for u in small])
+
+
 def _unknown(game: Game) -> Prior:
     process = [(0.0, 0.0, 0.2)]
     process += [(size, 0.0, 0.6 / len(PER_SPEED)) for size in PER_SPEED]
@@ -64,7 +73,7 @@ def _unknown(game: Game) -> Prior:
 
 def _told(game: Game, agent: str, model: DisturbanceLike) -> Prior:
     variances, errors = np.zeros((game.state_size, 5)), np.zeros(game.state_size)
-    rest, delay = np.zeros(game.state_size), 0
+    delay = 0
     for effect in parse_disturbance(model).lower(game):
         index, size = effect["index"], effect["size"]
         match effect["kind"]:  # a push needs nothing: every filter allows for jumps
@@ -75,9 +84,7 @@ def _told(game: Game, agent: str, model: DisturbanceLike) -> Prior:
             case effects.WORST:
                 variances[index : index + 2, filters.STEADY] += size**2
             case effects.CONTROL_NOISE:
-                control = game.control_scale * (np.arange(game.control_size) == index)
-                response = game.rollout(rest, [control])[1] - game.rollout(rest, [0 * control])[1]
-                variances[:, filters.STEADY] += (size / control[index] * response) ** 2
+                variances[:, filters.STEADY] += (size * responses(game)[index]) ** 2
             case effects.SENSOR_NOISE:
                 variances[index, filters.SENSOR] += size**2
             case effects.DRIFT:

@@ -208,7 +208,7 @@ def _comfort_cost(
     x, s, row, v, heading = body.state, body.states, first_row(game, i), body.speed, body.heading
     noise = 0.5 * (model.per_speed[x] + model.per_speed[x + 1])
     noise += 0.5 * (model.steady[x] + model.steady[x + 1]) / larger(abs(states[0, v]), SLOW)
-    per_speed = wishes.speed * noise * noise
+    moving, parks = wishes.speed * noise * noise, wishes.parking >> i & 1
     for t in range(task.horizon):
         cost = work.costs[t]
         for j in range(body.controls):
@@ -223,6 +223,8 @@ def _comfort_cost(
         if v < 0 or not is_free(game, task, i, t) or t >= work.ends[driver(game, task, i, t)]:
             continue
         speed = states[t, v]
+        has_parked = parks and t >= work.arrivals[i]
+        per_speed = moving + wishes.rolling if has_parked else moving
         turn = (states[t + 1, heading] - states[t, heading]) / game.dt if heading >= 0 else 0.0
         total += 0.5 * (per_speed + wishes.cornering * turn * turn) * speed * speed
         if expand:

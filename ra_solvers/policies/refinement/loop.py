@@ -12,10 +12,10 @@ from ra_solvers.games.compiled.tables import FAILURE, FAR, TARGET, Tables
 from ra_solvers.ilq.objective import value_to_go, values_to_go
 from ra_solvers.ilq.problem import Strategy
 from ra_solvers.kernels.jit import compiled, inlined, kernel
-from ra_solvers.kernels.simd import clear_row, entry
+from ra_solvers.kernels.simd import entry
 from ra_solvers.policies.belief.dynamics import Corrections, advance_corrected, linearize_corrected
 from ra_solvers.policies.refinement.costs import choose_arrivals, evaluate, measure_deviations
-from ra_solvers.policies.refinement.lqr import propagate_covariance, solve_lqr, write_tracking_cost
+from ra_solvers.policies.refinement.lqr import add_doubt, propagate_covariance, solve_lqr, write_tracking_cost
 from ra_solvers.policies.refinement.problem import Preferences, Work, driver, is_free
 
 ONLY_ROLL_OUT = -1  # the budget that asks only who misses a goal
@@ -110,12 +110,10 @@ def _spread(
 ) -> None:
     """Find the gains that track the trajectory, the covariance under them, and each margin's deviation."""
     for i in range(len(game.bodies)):
-        body = game.bodies[i]
         write_tracking_cost(game, task, wishes, work, i)
-        for k in range(body.state, body.state + body.states):
-            clear_row(work.covariance[0], k)
         solve_lqr(game, task, work, i, True, 1.0)
-        propagate_covariance(game, task, wishes, model, coasting, work, i)
+        propagate_covariance(game, task, wishes, model, work, i)
+        add_doubt(game, task, wishes, coasting, work, i)
     measure_deviations(game, task, wishes, unknown, work)
 
 

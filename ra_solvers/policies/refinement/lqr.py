@@ -82,25 +82,42 @@ def write_tracking_cost(game: Tables, task: Any, wishes: Preferences, work: Work
 
 @compiled
 def propagate_covariance(
-    game: Tables, task: Any, wishes: Preferences, model: Corrections, coasting: int, work: Work, i: int
+    game: Tables, task: Any, wishes: Preferences, model: Corrections, work: Work, i: int
 ) -> None:
-    """Carry body i's covariance along the trajectory from zero: under its gains, or without if `coasting`."""
+    """Carry body i's covariance along the trajectory under its gains, from zero.
+
+    What is not yet known of the drift and the gain acts as noise too, and as more since it does not average out.
+    """
     body, F, states = game.bodies[i], work.square[0], work.at.states
     x, s = body.state, body.states
-    for t in range(task.horizon):
-        AB, now, after = work.AB[t], work.covariance[t], work.covariance[t + 1]
-        planned = not coasting >> driver(game, task, i, t) & 1
-        if task.stopped >> i & 1 or not (planned or now[x, 0] + now[x + 1, 1] < wishes.most_doubt**2):
-            for k in range(x, x + s):
-                set_row(after, k, 1.0, now, k)
-            continue
+    for t in range(task.horizon + 1 if task.stopped >> i & 1 else 1):
+        for k in range(x, x + s):
+            clear_row(work.covariance[t], k)
+    for t in range(0 if task.stopped >> i & 1 else task.horizon):
+        AB = work.AB[t]
         for k in range(s):
             set_row(F, k, 1.0, AB, x + k)
-            for j in range(body.controls if planned else 0):
+            for j in range(body.controls):
                 add_row(F, k, -entry(AB, x + k, s + 1 + j), work.gains[t], body.control + j)
         speed = speed_of(game, body, states[t], states[t + 1])
-        carry_covariance(body, model, speed, F, now, work.square[1], after)
-        for j in range(0 if planned else body.controls):
-            noise = wishes.doubt * game.controls[body.control + j].scale
-            for k in range(s):
-                after[x + k, k] += (noise * entry(AB, x + k, s + 1 + j)) ** 2
+        carry_covariance(body, model, speed, F, work.covariance[t], work.square[1], work.covariance[t + 1])
+        for k in range(x, x + s):
+            regressor = (
+                wishes.turning * (states[t + 1, k] - states[t, k]) if k == body.heading else wishes.drifting
+            )
+            work.covariance[t + 1, k, k - x] += (model.spread[k] * regressor) ** 2
+
+
+@compiled
+def add_doubt(game: Tables, task: Any, wishes: Preferences, coasting: int, work: Work, i: int) -> None:
+    """Widen the position of body i while a player who is only predicted steers it: mostly along its heading."""
+    x, has_heading = game.bodies[i].state, game.bodies[i].heading >= 0
+    for t in range(task.horizon + 1):
+        if coasting >> driver(game, task, i, t) & 1 and not task.stopped >> i & 1:
+            along = smaller(0.5 * wishes.doubt * (t * game.dt) ** 2, wishes.most_doubt) ** 2
+            around = along * (wishes.sideways if has_heading else wishes.walking) ** 2
+            cos, sin = (work.at.trig[t, i, COS], work.at.trig[t, i, SIN]) if has_heading else (0.0, 0.0)
+            covariance = work.covariance[t]
+            covariance[x, 0] += around + along * cos * cos
+            covariance[x + 1, 1] += around + along * sin * sin
+            covariance[x, 1] = covariance[x + 1, 0] = covariance[x, 1] + along * cos * sin

@@ -33,20 +33,27 @@ class Preferences(NamedTuple):
     sigmas: float  # the standard deviations that a Gaussian exceeds with that probability
     clearance: float  # m to keep besides
     stay_safe: bool  # after the target too
-    least_deviation: float = 0.06  # m that is added to each margin's, for what the noise model leaves out
+    parking: int = 0  # bit mask of the players whose target asks for a standstill
+    least_deviation: float = 0.1  # m that is added to each margin's, for what the noise model leaves out
     growth: float = 1.3  # the power of the speed with which a deviation grows
     settling: float = 8.0  # steps in which the covariance settles; earlier steps are given that one's
+    turning: float = 2.0  # factor on the spread of the gain, which lasts where noise would average out
+    drifting: float = 3.0  # and on that of the drift
     arrival: float = 3.0  # weight of the risk of missing the target; that of a failure has 1
     effort: float = 3.0  # of a control, as a share of its limit
     reserve: float = 0.3  # and for each variance of the feedback on it, as a share of the risk's weight
     cornering: float = 0.3  # of the lateral acceleration, in m/s^2
     speed: float = 300.0  # of the noise that the speed adds to the position in a step, in m
+    rolling: float = 300.0  # of the speed, in m/s, of a body that has parked
     # The weights of the LQR that tracks a plan, against 1 for each control as a share of its limit:
     across: float = 40.0  # of an error across the heading, in m
     along: float = 2.0  # of one along it
     yaw: float = 24.0  # of an error in the rate of turn, in rad/s
-    doubt: float = 0.1  # noise in the controls of those who do not share the plan, as a share of the limits
-    most_doubt: float = 0.5  # m; the deviation of their positions grows no further
+    # The deviation of the position of a body that does not share the plan:
+    doubt: float = 2.5  # m/s^2; it grows along the heading as by an unknown acceleration of this size
+    most_doubt: float = 8.0  # m; and no further
+    sideways: float = 0.1  # share of that in every direction
+    walking: float = 0.25  # and for a body with no heading
 
 
 def make_preferences(risk: float, clearance: float, stay_safe: bool) -> Preferences:
