@@ -8,6 +8,7 @@ has lost it. The covariance that sets the margins is then that of the feedback w
 from __future__ import annotations
 
 import dataclasses
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,7 @@ from ra_solvers.checks import Floats
 from ra_solvers.games.situation import Situation
 from ra_solvers.policies.pacing import PACES, change_pace
 from ra_solvers.policies.refinement import Preferences, find_missing, refine
+from ra_solvers.policies.tightening import limit_lookahead
 from ra_solvers.solving import engine
 from ra_solvers.solving.engine import Task
 from ra_solvers.solving.plan import Plan, Status
@@ -27,6 +29,7 @@ NEW, KEPT = 15, 3  # iterations of refinement for a new plan, and for that of th
 FIRST_BUDGET, BUDGET = 400, 100  # of all iterations, in a frugal first decision and in each later one
 ON_PLAN = 1e-3  # a state no farther than this from the plan, in any entry, has not been disturbed
 LOST = 0.8  # m from its reference at which a body takes a new one
+LOOKAHEAD = 1.5  # s; a later collision with a body that is only predicted is a risk, but no reason to give up
 NEAR_MISS = 0.5  # m; a safe plan that misses a target by less is worth more than giving the target up
 # While a plan's cost is high, each decision tries one alternative: another pace, if some player does as it
 # likes, or else another of the solver's first guesses, so many in an episode.
@@ -46,6 +49,7 @@ class Tube:
         self._cost = 0.0  # of the plan refined last
         self._last: tuple[Plan, int, int] | None = None  # the plan given, and who was stopped and fixed in it
         self._guesses = self._paces = 0  # how many of each have been tried
+        self._holds = False  # the last plan met every goal, but for collisions beyond the lookahead
 
     def replan(self, planner: Replanner, now: Situation, task: Task) -> Plan:
         """Improve the planner's last plan, or else take a new one from the solver."""
@@ -54,7 +58,7 @@ class Tube:
             planner.budget = min(
                 planner.budget, planner.iterations + (FIRST_BUDGET if plan is None else BUDGET)
             )
-        if plan is None or (plan.status != Status.SUCCESS and not _is_near_miss(plan, task)):
+        if plan is None or not (self._holds or plan.status == Status.SUCCESS or _is_near_miss(plan, task)):
             plan = self._solve(planner, now, task, plan)
         elif last == (plan, task.stopped, task.fixed) and plan.converged and _is_on(plan, now):
             plan = _rest(plan, now.step)
@@ -73,32 +77,36 @@ class Tube:
             lost |= (errors[entries.start] ** 2 + errors[entries.start + 1] ** 2 > LOST**2) << body
         start = _anchor(planner, now, reference, lost)
         plan = self._refine(planner, start, task, plan, KEPT)
-        if plan.status == Status.SUCCESS and self._cost > HIGH_COST:
-            plan = self._try_alternative(planner, start, task, plan)
+        predicted = planner.coasting & ~task.stopped
+        if self._cost > HIGH_COST:
+            plan = self._try_alternative(planner, start, task, plan, predicted)
+        near = limit_lookahead(planner.game, predicted, now.step + round(LOOKAHEAD / planner.game.dt))
         # If those who miss cannot do better alone, the others must see where they really are.
-        for others in (0, planner.game.everyone):
-            missing = find_missing(planner.belief, now, task, planner.strategy(plan, now), self.wishes)
-            if not missing and plan.status == Status.SUCCESS:
-                return plan
+        for others in (0, planner.game.everyone, None):
+            missing = find_missing(near, planner.belief, now, task, planner.strategy(plan, now), self.wishes)
+            self._holds = bool(not missing and (predicted or plan.status == Status.SUCCESS))
+            if self._holds or others is None:
+                break
             lost |= missing | others
             plan = self._refine(planner, _anchor(planner, now, reference, lost), task, plan, NEW)
-        if plan.status == Status.SUCCESS:
+        if self._holds or plan.status == Status.SUCCESS:
             return plan
         found = self._solve(planner, now, task, plan)
         return plan if found.status != Status.SUCCESS and _is_near_miss(plan, task) else found
 
-    def _try_alternative(self, planner: Replanner, now: Situation, task: Task, plan: Plan) -> Plan:
-        """Refine one other plan, which may pass on the other side or in another order; keep the better."""
+    def _try_alternative(
+        self, planner: Replanner, now: Situation, task: Task, plan: Plan, predicted: int
+    ) -> Plan:
+        """Refine one other plan, which may pass on the other side or in another order; keep the cheaper."""
         cost, other = self._cost, None
-        if planner.coasting & ~task.stopped:
+        if predicted:
             other = self._at_next_pace(planner, now, task, plan)
-        elif self._guesses < GUESSES:
+        elif self._guesses < GUESSES and plan.status == Status.SUCCESS:
             other = self._from_next_guess(planner, now, task, plan)
-        if other is not None:
-            other = self._refine(planner, now, task, other, NEW)
-            if other.status == Status.SUCCESS and self._cost < BETTER * cost:
-                return other
-        return plan
+        if other is None:
+            return plan
+        other = self._refine(planner, now, task, other, NEW)
+        return other if (predicted or other.status == Status.SUCCESS) and self._cost < BETTER * cost else plan
 
     def _at_next_pace(self, planner: Replanner, now: Situation, task: Task, plan: Plan) -> Plan:
         pace, self._paces = PACES[self._paces % len(PACES)], self._paces + 1
@@ -128,6 +136,7 @@ class Tube:
         given, budget = planner.strategy(plan, now), min(iterations, planner.iterations_left())
         result = refine(planner.game, planner.belief, now, task, given, self.wishes, budget, planner.coasting)
         if result is None:
+            self._cost = math.inf
             return dataclasses.replace(plan, status=Status.NUMERICAL_FAILURE)
         plan, self._cost, _ = result
         planner.iterations += plan.iterations

@@ -19,6 +19,7 @@ from ra_solvers.policies.belief.priors import NOMINAL, make_prior, responses
 __all__ = ["NOMINAL", "Belief"]
 
 PERSISTENCE = 0.92  # share of another body's acceleration that is expected to last into the next step
+QUIET = 0.15  # the unrest below which its acceleration is put down to noise
 
 _shared_prior = functools.lru_cache(maxsize=32)(make_prior)
 
@@ -108,6 +109,7 @@ class Belief:
             recent = np.where(effects != 0.0, self.memory.tracks["recent"], 0.0)
             change = effects @ recent / (1.0 - PERSISTENCE)
             share = min(1.0, -speed / change) if change * speed < 0.0 else 1.0
+            share *= 1.0 - (QUIET / max(self.memory.model.unrest[body["state"]], QUIET)) ** 2
             controls += share * np.outer(PERSISTENCE ** np.arange(steps), recent)
         return controls
 

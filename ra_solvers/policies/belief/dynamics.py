@@ -27,6 +27,7 @@ class Corrections(NamedTuple):
     per_speed: Floats  # standard deviation of one step's noise, for each m/s of the body's speed
     steady: Floats  # and what is added to that at any speed
     spread: Floats  # standard deviation of the drift's estimate, or for a heading of the gain's
+    unrest: Floats  # how much the entry's body has been manoeuvring, as a share of its limits
 
 
 class Scratch(NamedTuple):

@@ -28,6 +28,7 @@ from ra_solvers.policies.belief.others import (
     discount_drift,
     find_deviating,
     infer_controls,
+    measure_unrest,
     track_controls,
 )
 from ra_solvers.policies.belief.priors import MAX_DELAY, Prior
@@ -88,7 +89,7 @@ def make_memory(game: Tables, prior: Prior) -> Memory:
         banks=banks,
         tracks=np.zeros(m, TRACK),
         observed=np.zeros(n),
-        model=Corrections(np.ones(n), *np.zeros((4, n))),
+        model=Corrections(np.ones(n), *np.zeros((5, n))),
         coasting=np.zeros(m),
         path=np.zeros((1 + longest, n)),
         covariance=make_blocks(game, n),
@@ -290,6 +291,7 @@ def update(
         discount_drift(game, memory.model.drift, status.deviating, work.after)
         infer_controls(game, work.AB, work.after, work.control)
         track_controls(game, status, sent[status.delay + 1], work.control, memory.tracks, memory.coasting)
+        measure_unrest(game, memory.tracks, memory.model.unrest)
         status.deviating |= status.watched & find_deviating(game, status, memory.tracks, step - 1)
         status.transitions += 1
     steps = min(status.delay, steps_left)

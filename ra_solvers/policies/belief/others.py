@@ -10,16 +10,18 @@ from typing import Any
 
 from ra_solvers.checks import Floats
 from ra_solvers.games.compiled.dynamics import owner
-from ra_solvers.games.compiled.margins import smaller
+from ra_solvers.games.compiled.margins import larger, smaller
 from ra_solvers.games.compiled.tables import FAR, Records, Tables, record
 from ra_solvers.kernels.jit import compiled
 
-# Of one control: its recent value, and both predictions' summed squared errors, in shares of its limit.
-TRACK = record("", "recent expected_error recent_error")
+# Of one control: its recent value, both predictions' summed squared errors, in shares of its limit, and the
+# mean square of how far it has been from going on as it is.
+TRACK = record("", "recent expected_error recent_error manoeuvre")
 
 SWEEPS = 4  # of the coordinate descent that infers controls
 MEMORY = 0.8  # share of the past errors that is kept at each step
 SMOOTHING = 0.5  # share of the past that is kept in a recent control
+CALMING = 0.05  # share of a mean square manoeuvre that each step renews
 EXACT, INEXACT = 1e-7, 2e-3  # an error that is only rounding, and one that is clearly more
 EVIDENCE = 8.0  # log-likelihood ratio by which the recent controls must win
 NOMINAL_ODDS, NOMINAL_TOLERANCE = 2.0, 0.1  # without noise: the factor on their error, and the gap, to win by
@@ -69,9 +71,23 @@ def track_controls(
             track.recent_error = MEMORY * track.recent_error + ((track.recent - applied[j]) / scale) ** 2
         elif not status.nominal:  # nothing is recent yet, so the first step favours neither
             track.expected_error = track.recent_error = ((expected[j] - applied[j]) / scale) ** 2
+        change = track.recent - applied[j] if seen else 0.0
         track.recent += (applied[j] - track.recent) * (1.0 - SMOOTHING if seen else 1.0)
         keeps_speed = game.bodies[game.controls[j].body].speed >= 0
         coasting[j] = 0.0 if keeps_speed else track.recent
+        square = ((track.recent if keeps_speed else change) / scale) ** 2
+        track.manoeuvre += (square - track.manoeuvre) * larger(1.0 / (seen + 1), CALMING)
+
+
+@compiled
+def measure_unrest(game: Tables, tracks: Records, unrest: Floats) -> None:
+    """Give each state entry the root mean square manoeuvre of its body's busiest control."""
+    for i in range(len(game.bodies)):
+        body, most = game.bodies[i], 0.0
+        for j in range(body.control, body.control + body.controls):
+            most = larger(most, tracks[j].manoeuvre)
+        for k in range(body.state, body.state + body.states):
+            unrest[k] = math.sqrt(most)
 
 
 @compiled

@@ -69,9 +69,11 @@ def refine(
     return Refined(plan, cost, -worst)
 
 
-def find_missing(belief: Belief, now: Situation, task: Task, given: Strategy, wishes: Preferences) -> int:
+def find_missing(
+    game: Game, belief: Belief, now: Situation, task: Task, given: Strategy, wishes: Preferences
+) -> int:
     """Give the bit mask of the awaited players whose goal a strategy misses, by the exact margins."""
-    return int(_descend(belief.game, belief, now, task, given, wishes, loop.ONLY_ROLL_OUT, 0)[0][3])
+    return int(_descend(game, belief, now, task, given, wishes, loop.ONLY_ROLL_OUT, 0)[0][3])
 
 
 @functools.lru_cache(maxsize=16)

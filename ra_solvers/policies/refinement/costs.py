@@ -80,6 +80,16 @@ def measure_deviations(game: Tables, task: Any, wishes: Preferences, unknown: Fl
                     work.noisiest[c, t] = i if c >= failures.first else -1
 
 
+@compiled
+def allow_for_hindrance(game: Tables, task: Any, wishes: Preferences, work: Work) -> None:
+    """Widen the deviations of the targets with time, so that a plan with time to spare costs less."""
+    for player in range(len(game.bodies)):
+        first = game.margins[player, TARGET].first
+        for c in range(first, game.margins[player, TARGET].stop if task.awaited >> player & 1 else first):
+            for t in range(task.horizon + 1):
+                work.deviations[c, t] += wishes.hindrance * t * game.dt / game.clauses[c].weight
+
+
 @inlined
 def _variance(body: Any, covariance: Floats, slope: Floats, first: int) -> float:
     """Give the variance of a linear function of one body's state, whose coefficients begin at `first`."""

@@ -14,7 +14,12 @@ from ra_solvers.ilq.problem import Strategy
 from ra_solvers.kernels.jit import compiled, inlined, kernel
 from ra_solvers.kernels.simd import entry
 from ra_solvers.policies.belief.dynamics import Corrections, advance_corrected, linearize_corrected
-from ra_solvers.policies.refinement.costs import choose_arrivals, evaluate, measure_deviations
+from ra_solvers.policies.refinement.costs import (
+    allow_for_hindrance,
+    choose_arrivals,
+    evaluate,
+    measure_deviations,
+)
 from ra_solvers.policies.refinement.lqr import add_doubt, propagate_covariance, solve_lqr, write_tracking_cost
 from ra_solvers.policies.refinement.problem import Preferences, Work, driver, is_free
 
@@ -113,8 +118,10 @@ def _spread(
         write_tracking_cost(game, task, wishes, work, i)
         solve_lqr(game, task, work, i, True, 1.0)
         propagate_covariance(game, task, wishes, model, work, i)
-        add_doubt(game, task, wishes, coasting, work, i)
+        add_doubt(game, task, wishes, model, coasting, work, i)
     measure_deviations(game, task, wishes, unknown, work)
+    if coasting & ~task.stopped:
+        allow_for_hindrance(game, task, wishes, work)
 
 
 @compiled

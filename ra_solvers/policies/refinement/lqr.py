@@ -86,7 +86,7 @@ def propagate_covariance(
 ) -> None:
     """Carry body i's covariance along the trajectory under its gains, from zero.
 
-    What is not yet known of the drift and the gain acts as noise too, and as more since it does not average out.
+    What is not yet known of the drift and the gain counts as noise too.
     """
     body, F, states = game.bodies[i], work.square[0], work.at.states
     x, s = body.state, body.states
@@ -109,12 +109,15 @@ def propagate_covariance(
 
 
 @compiled
-def add_doubt(game: Tables, task: Any, wishes: Preferences, coasting: int, work: Work, i: int) -> None:
-    """Widen the position of body i while a player who is only predicted steers it: mostly along its heading."""
+def add_doubt(
+    game: Tables, task: Any, wishes: Preferences, model: Corrections, coasting: int, work: Work, i: int
+) -> None:
+    """Widen body i's position, mostly along its heading, while a player who is only predicted steers it."""
     x, has_heading = game.bodies[i].state, game.bodies[i].heading >= 0
+    share = larger(wishes.calm, smaller(model.unrest[x] / wishes.restless, 1.0))
     for t in range(task.horizon + 1):
         if coasting >> driver(game, task, i, t) & 1 and not task.stopped >> i & 1:
-            along = smaller(0.5 * wishes.doubt * (t * game.dt) ** 2, wishes.most_doubt) ** 2
+            along = (share * smaller(0.5 * wishes.doubt * (t * game.dt) ** 2, wishes.most_doubt)) ** 2
             around = along * (wishes.sideways if has_heading else wishes.walking) ** 2
             cos, sin = (work.at.trig[t, i, COS], work.at.trig[t, i, SIN]) if has_heading else (0.0, 0.0)
             covariance = work.covariance[t]

@@ -39,7 +39,7 @@ class Preferences(NamedTuple):
     settling: float = 8.0  # steps in which the covariance settles; earlier steps are given that one's
     turning: float = 2.0  # factor on the spread of the gain, which lasts where noise would average out
     drifting: float = 3.0  # and on that of the drift
-    arrival: float = 3.0  # weight of the risk of missing the target; that of a failure has 1
+    arrival: float = 10.0  # weight of the risk of missing the target; that of a failure has 1
     effort: float = 3.0  # of a control, as a share of its limit
     reserve: float = 0.3  # and for each variance of the feedback on it, as a share of the risk's weight
     cornering: float = 0.3  # of the lateral acceleration, in m/s^2
@@ -54,6 +54,9 @@ class Preferences(NamedTuple):
     most_doubt: float = 8.0  # m; and no further
     sideways: float = 0.1  # share of that in every direction
     walking: float = 0.25  # and for a body with no heading
+    restless: float = 0.4  # the unrest of a body that gets all of that; a calmer one gets less
+    calm: float = 0.2  # the least share
+    hindrance: float = 0.7  # m/s at which a target's deviation grows, since such a body may get in the way
 
 
 def make_preferences(risk: float, clearance: float, stay_safe: bool) -> Preferences:
