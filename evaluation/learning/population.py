@@ -80,7 +80,7 @@ def draw_opponents(
     if attacks.size:
         opponents.append((1, replay))
     if isinstance(world.game.players[player].model, Bicycle):
-        opponents += [(2, scripted(LaneChaser)), (1, scripted(RandomSwerve))]
+        opponents += [(3, scripted(LaneChaser)), (1, scripted(RandomSwerve))]
     ends = np.cumsum([0, *(parts for parts, _ in opponents)]) * world.count // PARTS
     return [
         (slice(first, stop), opponent)

@@ -150,10 +150,10 @@ def test_opponents_take_the_adversarys_place_and_it_learns_only_from_its_own_cop
     play.opponents[1] = draw_opponents(world, 1, [earlier], attacks, np.random.default_rng(0))
     ego, adversary = play.gather([lambda features, noise: 0 * noise, lambda features, noise: [0, -1]], 1)
     throttles = world.controls[:, 3] / 6
-    np.testing.assert_allclose(throttles[[0, 1, 2, 3, *range(10, 16)]], [0.25] * 2 + [-0.5] * 2 + [-1] * 6)
-    assert len(set(throttles[4:10])) == 6  # each scripted attacker has drawn its own
+    np.testing.assert_allclose(throttles[[0, 1, 2, 3, *range(12, 16)]], [0.25] * 2 + [-0.5] * 2 + [-1] * 4)
+    assert len(set(throttles[4:12])) == 8  # each scripted attacker has drawn its own
     assert ego.moving.all()
-    assert adversary.moving[0].tolist() == [False] * 10 + [True] * 6
+    assert adversary.moving[0].tolist() == [False] * 12 + [True] * 4
 
 
 def test_the_solvers_attacks_head_for_an_ego_that_drives_straight_on():
