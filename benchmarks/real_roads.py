@@ -1,5 +1,6 @@
 """Drives a folder of CommonRoad scenarios with our policies, CommonRoad's reactive planner and two drivers
-that never steer, and has the official checker judge every solution. Times are processor times."""
+that never steer, and has the official checker judge every solution. It then plays our policies on the same
+files under disturbance. Times are processor times."""
 
 from __future__ import annotations
 
@@ -8,15 +9,19 @@ import json
 import logging
 import subprocess
 import tempfile
+import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+import ra_envs
 from benchmarks.common import print_table
 from evaluation.experiments.planning import drive
+from evaluation.policies import make_team
 from ra_envs.scenarios.commonroad import list_files, scenario_name, solution
+from ra_envs.scenarios.commonroad.game import build_scenario
 from ra_envs.scenarios.commonroad.scene import Problem, Scene, load_scene
 from ra_envs.scenarios.commonroad.vehicle import ahead
 from ra_solvers.checks import Floats
@@ -34,6 +39,15 @@ class Outcome(NamedTuple):
     claimed: bool  # our own check passed it, so `plan` would write it
     accepted: bool  # by the official checker
     seconds: tuple[float, ...]
+    dt: float
+
+
+class Disturbed(NamedTuple):
+    """One episode under disturbance."""
+
+    reached: bool
+    safe: bool  # after the target too
+    seconds: list[float]
     dt: float
 
 
@@ -78,15 +92,47 @@ def summarise(name: str, outcomes: list[Outcome]) -> list[str]:
     return [*row, str(len(spent)), *(f"{1e3 * each:.2f}" for each in times), f"{in_time.mean():.1%}"]
 
 
+def play_disturbed(scene: Scene, policy: str, seeds: range) -> list[Disturbed]:
+    """Play a file's episode to its end under the disturbance `mild`, once for each seed."""
+    env, episodes = ra_envs.parallel_env(build_scenario(scene), disturbance="mild"), []
+    for seed in seeds:
+        team, (observations, _), seconds = make_team(policy, env), env.reset(seed=seed), []
+        while env.agents:
+            began = time.process_time()
+            actions = {agent: team[agent].predict(observations[agent])[0] for agent in env.agents}
+            seconds.append(time.process_time() - began)
+            observations = env.step(actions)[0]
+        reached = set(env.trace().reached_at) == set(env.possible_agents)
+        episodes.append(Disturbed(reached, reached and not env.trace().failed_at, seconds, scene.dt))
+    return episodes
+
+
+def summarise_disturbed(name: str, episodes: list[Disturbed]) -> list[object]:
+    """Make a policy's row of the second table."""
+    spent, in_time = np.array([(each, each <= e.dt) for e in episodes for each in e.seconds]).T
+    counts = len(episodes), sum(e.reached for e in episodes), sum(e.safe for e in episodes)
+    return [
+        name,
+        *counts,
+        f"{1e3 * np.median(spent):.2f}",
+        f"{1e3 * spent.mean():.2f}",
+        f"{in_time.mean():.1%}",
+    ]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="of .xml or .xml.xz scenarios")
     parser.add_argument("python", type=Path, help="a Python that has the checker and the reactive planner")
     parser.add_argument("--policies", nargs="+", default=["tc", "pp"], help="by default tc and pp")
+    parser.add_argument(
+        "--episodes", type=int, default=2, help="of each file under disturbance; by default 2"
+    )
     options = parser.parse_args()
     logging.disable(logging.WARNING)  # of traffic signs, in nearly every file
     files = list_files(options.folder)
     outcomes: dict[str, list[Outcome]] = {name: [] for name in (*options.policies, PEER, *BASELINES)}
+    disturbed: dict[str, list[Disturbed]] = {policy: [] for policy in options.policies}
     drive(load_scene(files[0]))  # so that no compiling is timed
     for file in files:
         scene = load_scene(file)
@@ -106,6 +152,8 @@ def main() -> None:
         for name, own in outcomes.items():
             seconds = times.get(name, ())
             own.append(Outcome(has_place, name in claimed, name in accepted, seconds, scene.dt))
+        for policy, episodes in disturbed.items():
+            episodes += play_disturbed(scene, policy, range(options.episodes))
         faults = "".join(f"; {driven.fault}" for driven in drives.values() if driven.fault)
         faults += f"; the {PEER} raised {peer['error']}" if peer["error"] else ""
         print(f"{scenario_name(file)}: passed by {', '.join(accepted) or 'none'}{faults}", flush=True)
@@ -118,6 +166,9 @@ def main() -> None:
     for policy in (policy for policy in options.policies if spent[policy] and spent[PEER]):
         median, mean = (average(spent[PEER]) / average(spent[policy]) for average in (np.median, np.mean))
         print(f"A cycle of the {PEER} takes {median:.0f} times a decision of {policy} (means: {mean:.0f}).")
+    if options.episodes > 0:
+        header = ["under mild", "episodes", "reached", "safe after target", *TIMES[1:3], TIMES[-1]]
+        print_table(header, [summarise_disturbed(*item) for item in disturbed.items()])
 
 
 if __name__ == "__main__":
