@@ -27,7 +27,7 @@ EVERY = sorted(f"{file.parent.name}/{file.name}" for file in SHIPPED.glob("*/*.n
 
 def test_what_is_shipped():
     assert shipped_policies() == {
-        "defensive_driving": ("ppo",),
+        "defensive_driving": ("ppo", "ppo-robust"),
         "intersection": ("ppo", "ppo-robust"),
         "obstacle_field": ("ppo", "sac", "ra-ppo", "ppo-robust"),
     }
