@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import gc
 import sys
 import threading
 import time
@@ -62,6 +63,18 @@ def _progress(message: str) -> Iterator[None]:
             counter.join()
 
 
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Pause the garbage collector, which would spend a tenth of a compilation on objects still in use."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class Kernel:
     """A compiled function that Python calls, cached on disk and releasing the GIL.
 
@@ -92,7 +105,7 @@ class Kernel:
         with cache.exclusively(path):
             if result := cache.read(path):
                 return result
-            with _progress(f"Compiling {self.what}; this happens once."):
+            with _progress(f"Compiling {self.what}; this happens once."), _without_collection():
                 result = compile_kernel(self.function, signature, _OPTIONS)
             cache.write(path, result)
             return result
