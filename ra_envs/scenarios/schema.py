@@ -143,8 +143,9 @@ class Table(BaseModel):
 
 # Each kind of shape, with its keys. A key's type is the one that its field is annotated with.
 _KEYS: dict[Any, dict[str, Any]] = {
-    kind: {key.name: key for key in dataclasses.fields(kind)} for kind in KINDS
-}  # type: ignore[arg-type]
+    kind: {key.name: key for key in dataclasses.fields(kind)}  # type: ignore[arg-type]
+    for kind in KINDS
+}
 
 
 def _needed(kind: type[Shape]) -> list[str]:

@@ -19,7 +19,8 @@ from ra_solvers.kernels.jit import inlined
 
 # Pickled starts number the kinds in this order, so add new ones at the end.
 KINDS: tuple[type[Shape], ...] = (Box, HalfPlane, Disk, Polygon, Lane, Union, Outside, Recorded, Occupancy)
-_GAPS = list(dict.fromkeys(kind.gap for kind in (*KINDS, Progress) if callable(kind.gap)))
+_MEASURED: tuple[type[Shape], ...] = (*KINDS, Progress)
+_GAPS = list(dict.fromkeys(kind.gap for kind in _MEASURED if callable(kind.gap)))
 RIGID_KINDS = _GAPS.index(Recorded.gap)  # those before it measure true distances to an unchanging outline
 
 

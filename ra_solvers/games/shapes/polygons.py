@@ -95,7 +95,7 @@ class Polygonal(Shape):
         return _gap_to_edges(boxes[_tree_at(numbers, step)], x, y)
 
     @functools.cached_property
-    def extent(self) -> Sides:  # type: ignore[override]
+    def extent(self) -> Sides:
         left, bottom, right, top = shapely.total_bounds([self.outline(EVERYWHERE, s) for s in self.steps])
         sides = np.array([left, right, bottom, top])
         return tuple(

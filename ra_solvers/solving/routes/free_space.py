@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,16 +27,18 @@ RUN_OUT = 20.0  # m of straight path past the target
 
 
 class _Node(NamedTuple):
-    priority: float
-    cost: float
-    length: float
-    x: float
-    y: float
-    heading: float
-    steering: float  # from -2 to 2, in halves of the lock
-    gear: float
-    gap: float  # the target margin
-    parent: int
+    """The numbers of one node, or an array of each for many."""
+
+    priority: Any
+    cost: Any
+    length: Any
+    x: Any
+    y: Any
+    heading: Any
+    steering: Any  # from -2 to 2, in halves of the lock
+    gear: Any
+    gap: Any  # the target margin
+    parent: Any
 
 
 def _successors(solo: Solo, nodes: Floats, stride: float, tight: bool) -> tuple[np.ndarray, ...]:
@@ -115,7 +117,7 @@ def _trace(solo: Solo, closed: list[list[float]], index: int) -> Route:
     chain = []
     while index >= 0:
         chain.append(closed[index])
-        index = int(_Node(*closed[index]).parent)  # type: ignore[arg-type]
+        index = int(_Node(*closed[index]).parent)
     nodes = _Node(*np.array(chain[::-1]).T)
     beyond = np.arange(0.5, RUN_OUT, 0.5)[:, None] * nodes.gear[-1]
     points = np.column_stack([nodes.x, nodes.y])

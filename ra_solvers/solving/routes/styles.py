@@ -34,12 +34,12 @@ def list_timings(
     """List the ways to time a drive, the usual ones first."""
     if not (has_target and solo.has_place):
         cruise, low, high = max(speed, 3.0), *solo.goal_speeds
-        asked = (
+        wanted = (
             [(max(low, 0.0) + min(high, max(low, cruise) + 4)) / 2]
             if has_target and high - low < math.inf
             else []
         )
-        speeds = [*asked, *(share * cruise for share in (1.0, 0.8, 0.6, 0.4, 0.2, 0.0, 1.25, 1.6))]
+        speeds = [*wanted, *(share * cruise for share in (1.0, 0.8, 0.6, 0.4, 0.2, 0.0, 1.25, 1.6))]
         return [(wait * horizon, 0.0, -1e9, final) for wait in WAITS for final in speeds]
     opens, closes = max(solo.window[0] - step, 0), max(min(solo.window[1] - step, horizon), 1)
     depth, (low, high) = route.leaves - route.enters, solo.goal_speeds
