@@ -66,15 +66,17 @@ def ask_official(
     python: Path, scene: Scene, attempts: list[Mapping[int, Floats]]
 ) -> tuple[list[bool], dict[str, Any]]:
     """Get the checker's verdict on each attempt, and what the reactive planner did."""
+    written = [solution.solution_xml(scene, attempt) for attempt in attempts]
+    texts = [scene.text, *dict.fromkeys(written)]  # policies often drive alike, and the checker is slow
     with tempfile.TemporaryDirectory() as folder:
-        texts = [scene.text, *(solution.solution_xml(scene, attempt) for attempt in attempts)]
         paths = [Path(folder, f"{number}.xml") for number in range(len(texts))]
         for path, text in zip(paths, texts, strict=True):
             path.write_text(text, encoding="utf-8")
         command = [python.absolute(), "-I", OFFICIAL, *paths]
         printed = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True, check=True).stdout
     answer = json.loads(printed.splitlines()[-1])
-    return answer["accepted"], answer["peer"]
+    verdicts = dict(zip(texts[1:], answer["accepted"], strict=True))
+    return [verdicts[text] for text in written], answer["peer"]
 
 
 def summarise(name: str, outcomes: list[Outcome]) -> list[str]:
