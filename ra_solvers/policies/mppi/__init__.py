@@ -24,7 +24,7 @@ from ra_solvers.policies.protocol import find_role
 from ra_solvers.solving.rollouts import Rollouts, rollout
 
 MAX_SAMPLES, MAX_ROUNDS = 4096, 100
-FIRST_ROUNDS = 6  # times as many rounds in an episode's first decision, which has no plan to start from
+FIRST_ROUNDS = 16  # at least, in an episode's first decision, which has no plan to start from
 FRESH = 0.2  # the share of samples drawn around going straight on, so that a poor plan can be left
 INSIDE = 0.01  # rad or m/s kept from a car's bounds, besides the room for noise
 
@@ -162,7 +162,7 @@ class _Episode:
             return sum((each.costs(rolled) for each in team.values()), member.effort(plans)), controls
 
         random = np.random.default_rng([self._seed, now.step])
-        for _ in range(policy.rounds * (1 if self._plans else FIRST_ROUNDS)):
+        for _ in range(policy.rounds if self._plans else max(policy.rounds, FIRST_ROUNDS)):
             for member in team.values():
                 plans = member.draw(random, policy.samples)
                 costs, controls = score(member, plans)
