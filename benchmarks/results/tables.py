@@ -26,7 +26,7 @@ DISTURBANCES = {
 ADVERSARIES = (LOCAL, "lane-chaser", "tc", "swerve", "random-swerve", "ppo")
 
 # Starts for TC, for the other planners, and for each run of a learned policy.
-STARTS = {FIELD: (1000, 200, 300), CROSSING: (300, 40, 100), DEFENSIVE: (100, 50, 50)}
+STARTS = {FIELD: (1000, 200, 1000), CROSSING: (300, 40, 300), DEFENSIVE: (100, 50, 50)}
 
 
 def starts(scenario: str, policy: str) -> int:
