@@ -1,4 +1,4 @@
-"""The algorithms' parameters. The defaults made the shipped policies."""
+"""The algorithms' parameters. docs/learning.md lists those of the shipped policies."""
 
 from __future__ import annotations
 
