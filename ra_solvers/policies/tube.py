@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 NEW, KEPT = 15, 3  # iterations of refinement for a new plan, and for that of the last decision
 FIRST_BUDGET, BUDGET = 400, 100  # of all iterations, in a frugal first decision and in each later one
 ON_PLAN = 1e-3  # a state no farther than this from the plan, in any entry, has not been disturbed
-LOST = 0.8  # m from its reference at which a body takes a new one
+LOST = 0.4  # m from its reference at which a body takes a new one
 LOOKAHEAD = 1.5  # s; a later collision with a body that is only predicted is a risk, but no reason to give up
 NEAR_MISS = 0.5  # m; a safe plan that misses a target by less is worth more than giving the target up
 # While a plan's cost is high, each decision tries one alternative: another pace, if some player does as it
@@ -47,26 +47,27 @@ class Tube:
     def __init__(self, wishes: Preferences, is_frugal: bool) -> None:
         self.wishes, self.is_frugal = wishes, is_frugal
         self._cost = 0.0  # of the plan refined last
-        self._last: tuple[Plan, int, int] | None = None  # the plan given, and who was stopped and fixed in it
+        self._last: tuple[Plan, int, int, int] | None = None  # the plan given; who was stopped, fixed, parked
         self._guesses = self._paces = 0  # how many of each have been tried
         self._holds = False  # the last plan met every goal, but for collisions beyond the lookahead
 
     def replan(self, planner: Replanner, now: Situation, task: Task) -> Plan:
         """Improve the planner's last plan, or else take a new one from the solver."""
         plan, last = planner.plan, self._last
+        roles = task.stopped, task.fixed, task.avoiding & self.wishes.parking
         if self.is_frugal and len(planner.game.players) > 1:
             planner.budget = min(
                 planner.budget, planner.iterations + (FIRST_BUDGET if plan is None else BUDGET)
             )
         if plan is None or not (self._holds or plan.status == Status.SUCCESS or _is_near_miss(plan, task)):
             plan = self._solve(planner, now, task, plan)
-        elif last == (plan, task.stopped, task.fixed) and plan.converged and _is_on(plan, now):
+        elif last == (plan, *roles) and plan.converged and _is_on(plan, now):
             plan = _rest(plan, now.step)
         else:
             is_ours = last is not None and last[0] is plan and now.step <= plan.step + plan.horizon
             tracks = is_ours and planner.belief.disturbed
             plan = self._improve(planner, now, task, plan, task.fixed if tracks else planner.game.everyone)
-        self._last = plan, task.stopped, task.fixed
+        self._last = plan, *roles
         return plan
 
     def _improve(self, planner: Replanner, now: Situation, task: Task, plan: Plan, lost: int) -> Plan:

@@ -39,14 +39,14 @@ class Preferences(NamedTuple):
     settling: float = 8.0  # steps in which the covariance settles; earlier steps are given that one's
     turning: float = 2.0  # factor on the spread of the gain, which lasts where noise would average out
     drifting: float = 3.0  # and on that of the drift
-    arrival: float = 10.0  # weight of the risk of missing the target; that of a failure has 1
+    arrival: float = 5.0  # weight of the risk of missing the target; that of a failure has 1
     effort: float = 3.0  # of a control, as a share of its limit
     reserve: float = 0.3  # and for each variance of the feedback on it, as a share of the risk's weight
     cornering: float = 0.3  # of the lateral acceleration, in m/s^2
     speed: float = 300.0  # of the noise that the speed adds to the position in a step, in m
     rolling: float = 300.0  # of the speed, in m/s, of a body that has parked
     # The weights of the LQR that tracks a plan, against 1 for each control as a share of its limit:
-    across: float = 40.0  # of an error across the heading, in m
+    across: float = 20.0  # of an error across the heading, in m
     along: float = 2.0  # of one along it
     yaw: float = 24.0  # of an error in the rate of turn, in rad/s
     # The deviation of the position of a body that does not share the plan:
