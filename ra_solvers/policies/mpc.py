@@ -85,7 +85,7 @@ class MPCPolicy:
         if risk is not None or not (model == NOMINAL or preset == "paper" or stop == "converged"):
             kept = 0.0 if clearance is None else self._settings.clearance
             wishes = make_preferences(RISK if risk is None else risk, kept, self._settings.stop == "safe")
-            self._wishes = wishes._replace(parking=_find_parking(self.game))
+            self._wishes = wishes._replace(is_cut=True, parking=_find_parking(self.game))
         Belief(self.game, self.agent, model)  # so that a mistake in the model is refused now
         self._controls = self.game.action_controls(self.agent)
         self._episodes: list[Replanner] = []  # one for each row of a batch

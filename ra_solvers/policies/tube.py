@@ -33,7 +33,7 @@ LOOKAHEAD = 1.5  # s; a later collision with a body that is only predicted is a 
 NEAR_MISS = 0.5  # m; a safe plan that misses a target by less is worth more than giving the target up
 # While a plan's cost is high, each decision tries one alternative: another pace, if some player does as it
 # likes, or else another of the solver's first guesses, so many in an episode.
-GUESSES = 8
+GUESSES = 6
 HIGH_COST, BETTER = 300.0, 0.97  # that cost, and the share of it that an alternative must get under
 
 

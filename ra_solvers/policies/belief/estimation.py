@@ -191,7 +191,7 @@ def _filter(game: Tables, assumed: Floats, banks: Floats, work: Work, observed: 
 def _average(game: Tables, assumed: Floats, memory: Memory, work: Work, stopped: int) -> None:
     """Turn the banks into the estimates of the state and the model."""
     model, deviating, factors = memory.model, memory.status[0].deviating, work.factors
-    prior = filters.WORLD_HAS_IT
+    prior = chance = filters.WORLD_HAS_IT
     for row in range(2):
         for i in range(len(game.bodies)):
             body, counts = game.bodies[i], assumed.shape[2] > 1 and not (stopped | deviating) >> i & 1
@@ -207,6 +207,8 @@ def _average(game: Tables, assumed: Floats, memory: Memory, work: Work, stopped:
         inferred = body.speed < 0 and deviating >> i & 1  # its inferred velocity already holds its drift
         for k in range(body.state, body.state + body.states):
             first = body.state if k == body.state + 1 else k
+            if k == body.heading and assumed.shape[2] > 1:
+                factors[1, k] = filters.suspect_gain(assumed[k], memory.banks[k], chance)
             value, variance, error, unsure, model.per_speed[k], model.steady[k] = filters.average_bank(
                 assumed[k], memory.banks[k], memory.observed[k], factors[0, first], factors[1, first]
             )

@@ -23,6 +23,7 @@ SWITCH = 1e-5  # probability that the noise changes in a step, which lets a reje
 WANDER, DOUBT = 1e-4, 0.3  # share of its prior variance that the error gains in a step, and in a jump
 WORLD_HAS_IT = 0.25  # probability of sensor noise, and of drift
 HIDDEN_DRIFT = 0.85  # that of drift where the sensors are noisy; it then shows too late to wait for proof
+LEAST, MOST = 0.05, 0.9  # that of a wrong gain, in a world without drift and in one with it
 USUALLY, SELDOM = 0.97, 0.01  # that of one entry having it in such a world, and in another
 TAIL = -8.0  # log-density, below its peak, at which a Gaussian is cut off: four deviations
 
@@ -102,6 +103,13 @@ def average_bank(
     offset, error = offset / total, error / total
     variance, square = larger(variance / total - offset**2, 0.0), larger(square / total - error**2, 0.0)
     return observed + offset, variance, error, square, per_speed / total, steady / total
+
+
+@compiled
+def suspect_gain(assumed: Floats, bank: Floats, drifts: float) -> float:
+    """Find a heading's factor for `average_bank`. A gain shows late, so the drift speaks for it."""
+    chance = LEAST + (MOST - LEAST) * drifts
+    return chance / (1.0 - chance) / evidence_for(assumed, bank, ERROR_SPREAD)[1]
 
 
 @compiled

@@ -13,7 +13,8 @@ from typing import Any
 
 from ra_solvers.checks import Floats
 from ra_solvers.games.compiled.margins import clause_depth, differentiate, in_force, larger, smaller
-from ra_solvers.games.compiled.tables import FAILURE, FAR, TARGET, Tables
+from ra_solvers.games.compiled.runge_kutta import PHI
+from ra_solvers.games.compiled.tables import BICYCLE, BOUND, FAILURE, FAR, TARGET, Tables
 from ra_solvers.kernels.jit import compiled, inlined
 from ra_solvers.kernels.simd import add_row, clear_row, entry, set_row
 from ra_solvers.policies.belief.dynamics import Corrections
@@ -78,6 +79,19 @@ def measure_deviations(game: Tables, task: Any, wishes: Preferences, unknown: Fl
                     _differentiate(game, work, t, piece)
                     work.deviations[c, t], i = _deviation(game, task, covariance, work.room.vectors[0], t)
                     work.noisiest[c, t] = i if c >= failures.first else -1
+
+
+@compiled
+def reserve_steering(game: Tables, task: Any, model: Corrections, work: Work) -> None:
+    """Where steering is cut at its bound, noise cannot break that. Keep only what a wrong gain would need."""
+    for i in range(len(game.bodies)):
+        body, failures = game.bodies[i], game.margins[i, FAILURE]
+        for c in range(failures.first, failures.stop if body.kind == BICYCLE else 0):
+            piece = game.pieces[game.clauses[c].first]
+            if piece.kind == BOUND and piece.point == body.state + PHI:
+                for t in range(task.horizon + 1):
+                    work.deviations[c, t] = model.spread[body.heading] * abs(work.at.states[t, piece.point])
+                    work.noisiest[c, t] = -1
 
 
 @compiled

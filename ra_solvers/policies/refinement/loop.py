@@ -19,6 +19,7 @@ from ra_solvers.policies.refinement.costs import (
     choose_arrivals,
     evaluate,
     measure_deviations,
+    reserve_steering,
 )
 from ra_solvers.policies.refinement.lqr import add_doubt, propagate_covariance, solve_lqr, write_tracking_cost
 from ra_solvers.policies.refinement.problem import Preferences, Work, driver, is_free
@@ -120,6 +121,8 @@ def _spread(
         propagate_covariance(game, task, wishes, model, work, i)
         add_doubt(game, task, wishes, model, coasting, work, i)
     measure_deviations(game, task, wishes, unknown, work)
+    if wishes.is_cut:
+        reserve_steering(game, task, model, work)
     if coasting & ~task.stopped:
         allow_for_hindrance(game, task, wishes, work)
 

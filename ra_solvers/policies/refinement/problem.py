@@ -34,6 +34,7 @@ class Preferences(NamedTuple):
     clearance: float  # m to keep besides
     stay_safe: bool  # after the target too
     parking: int = 0  # bit mask of the players whose target asks for a standstill
+    is_cut: bool = False  # a control is cut before it takes a steering angle past its bound
     least_deviation: float = 0.1  # m that is added to each margin's, for what the noise model leaves out
     growth: float = 1.3  # the power of the speed with which a deviation grows
     settling: float = 8.0  # steps in which the covariance settles; earlier steps are given that one's
