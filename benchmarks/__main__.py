@@ -11,7 +11,19 @@ from pathlib import Path
 
 from benchmarks.common import make_parser
 
-NAMES = ("speed", "success", "scaling", "roads", "startup", "environments", "harness", "audit", "adversary")
+NAMES = (
+    "speed",
+    "success",
+    "scaling",
+    "decisions",
+    "batches",
+    "roads",
+    "startup",
+    "environments",
+    "harness",
+    "audit",
+    "adversary",
+)
 
 
 def describe_machine() -> str:

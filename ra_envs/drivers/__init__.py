@@ -1,14 +1,16 @@
 """Simple drivers: baselines for any comparison, and background traffic."""
 
 from ra_envs.drivers.attackers import LaneChaser, RandomSwerve, Swerve
+from ra_envs.drivers.constant import ConstantPolicy
 from ra_envs.drivers.scripted import ScriptedPolicy
 from ra_envs.drivers.uniform import RandomPolicy
 from ra_solvers.policies.registry import register
 
-__all__ = ["LaneChaser", "RandomPolicy", "RandomSwerve", "ScriptedPolicy", "Swerve"]
+__all__ = ["ConstantPolicy", "LaneChaser", "RandomPolicy", "RandomSwerve", "ScriptedPolicy", "Swerve"]
 
 register("random", RandomPolicy, "driver")
 register("scripted", ScriptedPolicy, "driver")
+register("constant", ConstantPolicy, "driver")
 register("swerve", Swerve, "driver")
 register("random-swerve", RandomSwerve, "driver")
 register("lane-chaser", LaneChaser, "driver")

@@ -12,7 +12,7 @@ from ra_envs.drivers import RandomPolicy
 from ra_envs.envs.copies import PolicyPerCopy, RandomPerCopy
 from ra_envs.simulation.features import feature_names
 from ra_envs.simulation.world import Flags, World
-from ra_solvers import Game, InputError, checks
+from ra_solvers import Game, InputError, MPCPolicy, checks
 from ra_solvers.policies import registry
 from ra_solvers.policies.protocol import Adapter
 
@@ -107,6 +107,8 @@ class Others:
     def _make(self, policy: Any, agent: str) -> _Driver | PolicyPerCopy:
         world = self._world
         driver = _Driver(policy, world.game, agent, self._observed)
+        if driver.is_ours and isinstance(driver.policy, MPCPolicy):
+            driver.policy.workers = world.workers
         if not (self._batched and driver.is_ours and hasattr(driver.policy, "seed")):
             return driver
         kind = RandomPerCopy if isinstance(driver.policy, RandomPolicy) else PolicyPerCopy

@@ -66,7 +66,7 @@ class World:
         action_slices: Each player's columns of a joint action.
     """
 
-    _workers: int | None = None
+    workers: int | None = None
 
     def __init__(
         self,
@@ -89,7 +89,7 @@ class World:
         ends = itertools.accumulate(sizes, initial=0)
         self.action_slices = tuple(itertools.starmap(slice, itertools.pairwise(ends)))
         self.feature_count = len(self.feature_names(self.game.agents[0]))
-        self.started, self._workers = False, workers
+        self.started, self.workers = False, workers
         self._rules = self._make_rules()
         self._allocate(record)
         self._connect()
@@ -138,7 +138,7 @@ class World:
         self.actions, self.controls, self.log = worlds.actions.T, worlds.controls, worlds.log
         described = features.make_hazards(self.game), make_goals(self.game)
         shared = (true_game, self._rules, self.scenario.starts, *described, worlds)
-        threads = min(check_workers("workers", self._workers), max(self.count // SHARE, 1))
+        threads = min(check_workers("workers", self.workers), max(self.count // SHARE, 1))
         self._calls = [(*shared, self._make_work()) for _ in range(threads)]  # each thread's, to `tick`
 
     def _make_work(self) -> arrays.Work:

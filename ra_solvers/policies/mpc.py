@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,10 @@ from ra_solvers.policies.tube import Tube
 from ra_solvers.solving.plan import Plan
 from ra_solvers.solving.routes.attempts import maps_of
 from ra_solvers.solving.settings import check_settings
+from ra_solvers.solving.solver import check_workers
 
 BUDGET = 600  # iterations in one decision
+ROWS_PER_THREAD = 4  # of a batch; fewer would not repay starting it
 STANDSTILL = 1.0  # m/s; the widest range of speeds around 0 that asks a body to park
 CLEARANCE = {"robust": 0.4, "paper": 0.0}  # m, in plans that are not refined
 
@@ -55,7 +58,13 @@ class MPCPolicy:
             estimating it. "nominal" believes the game as it is, and follows the solver's plans unrefined.
         risk: The chance of breaking a margin at a step that plans aim to stay under; by default 0.001.
             With the preset "paper" or `stop="converged"`, plans are refined only if it is given.
+
+    Attributes:
+        workers: The most threads that share the rows of a batch, or None for one for each core. No action
+            depends on it.
     """
+
+    workers: int | None = None
 
     def __init__(
         self,
@@ -125,12 +134,24 @@ class MPCPolicy:
         rows = read_batch(self.game, self.agent, observation, episode_start)
         if len(self._episodes) != len(rows):
             self._episodes = [self._new_episode() for _ in rows]
-        actions = np.empty((len(rows), len(self._controls)), np.float32)
         for row, (now, restart) in enumerate(rows):
             if restart or not self._episodes[row].continues(now):
                 self._episodes[row] = self._new_episode()
-            actions[row] = (self._episodes[row].control(now) / self.game.control_scale)[self._controls]
+        situations = [now for now, _ in rows]
+        if (threads := self._count_threads(len(rows))) > 1:
+            with ThreadPoolExecutor(threads) as pool:
+                controls = list(pool.map(Replanner.control, self._episodes, situations))
+        else:
+            controls = list(map(Replanner.control, self._episodes, situations))
+        joint = np.reshape(controls, (len(rows), self.game.control_size))
+        actions = (joint / self.game.control_scale)[:, self._controls].astype(np.float32, order="C")
         return actions if np.ndim(observation) == 2 else actions[0], None
+
+    def _count_threads(self, rows: int) -> int:
+        """A lone body's decision is half Python, so threads would only wait for each other."""
+        if rows < 2 * ROWS_PER_THREAD or len(self.game.players) == 1:
+            return 1
+        return min(check_workers("workers", self.workers), rows // ROWS_PER_THREAD)
 
     def _new_episode(self) -> Replanner:
         belief = Belief(self.game, self.agent, self._model, shared_plan=True)

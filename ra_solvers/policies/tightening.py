@@ -1,4 +1,4 @@
-"""The games that the safety filter derives: with tightened constraints, and with a limited lookahead."""
+"""Derived games, with tightened constraints or a limited lookahead, and the cut that keeps a car's bounds."""
 
 from __future__ import annotations
 

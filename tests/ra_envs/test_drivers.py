@@ -6,7 +6,8 @@ import pickle
 import numpy as np
 import pytest
 
-from ra_envs.drivers import RandomPolicy, ScriptedPolicy
+import ra_envs
+from ra_envs.drivers import ConstantPolicy, RandomPolicy, ScriptedPolicy
 from ra_solvers import (
     Beyond,
     Bicycle,
@@ -116,3 +117,15 @@ def test_bad_input_is_refused_by_name(driver):
         driver(3, "ego")
     with pytest.raises(InputError, match="NaN"):
         driver(slalom()).predict(np.full(9, np.nan))
+
+
+def test_constant_drivers_keep_their_speed_and_the_pedestrian_stands_at_its_target():
+    env = ra_envs.parallel_env("intersection")
+    team = {agent: ConstantPolicy(env, agent) for agent in env.possible_agents}
+    start = [7.5, -60, math.pi / 2, 0, 5, 3.75, 120, -math.pi / 2, 0, 4, 0.5, 30]
+    observations, _ = env.reset(seed=0, options={"state": start})
+    while env.agents:
+        observations, *_ = env.step({a: team[a].predict(observations[a])[0] for a in env.agents})
+    trace = env.trace()
+    assert trace.reached_at == {"pedestrian_0": 50}  # 9.9 m at 2 m/s
+    np.testing.assert_allclose(trace.states[-1, [1, 4, 6, 9, 10, 11]], [-30, 5, 96, 4, 10.5, 30], atol=1e-4)

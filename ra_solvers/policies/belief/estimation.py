@@ -36,6 +36,7 @@ from ra_solvers.policies.belief.priors import MAX_DELAY, Prior
 # In log-likelihood: what a delay must gain over none, at all and per step seen, and over a shorter one.
 ANY_DELAY, ANY_DELAY_PER_STEP, LONGER_DELAY = 1.5, 0.05, 0.1
 SHARED_DELAY = 4.0  # and what one body's evidence can count for, against the others'
+OWN_DELAY = 20.0  # and by how much the player's own body must prefer another delay, to overrule them
 NEGLIGIBLE = 3e-3  # an error of one step that leaves a body undisturbed
 SMALL_PART = 0.1  # what an error of the estimate, or of the gain, counts for in that
 MIN_GAIN, MAX_GAIN = 0.1, 10.0
@@ -150,15 +151,15 @@ def _choose_delay(evidence: Floats, known: int, player: int) -> int:
             best = delay if evidence[i, delay] > evidence[i, best] else best
         top, own = evidence[i, best], best if i == player else own
         for delay in range(evidence.shape[1]):
-            evidence[i, delay] = larger(evidence[i, delay] - top, -SHARED_DELAY) if known >> i & 1 else 0.0
+            evidence[i, delay] = evidence[i, delay] - top if known >> i & 1 else 0.0
     top = -FAR
     for delay in range(evidence.shape[1]):
         total = 0.0
         for i in range(len(evidence)):
-            total += evidence[i, delay]
+            total += larger(evidence[i, delay], -SHARED_DELAY)
         if total > top:
             top, common = total, delay
-    return own if evidence[player, common] <= -SHARED_DELAY else common
+    return own if evidence[player, common] <= -OWN_DELAY else common
 
 
 @compiled

@@ -47,7 +47,7 @@ class Preferences(NamedTuple):
     speed: float = 300.0  # of the noise that the speed adds to the position in a step, in m
     rolling: float = 300.0  # of the speed, in m/s, of a body that has parked
     # The weights of the LQR that tracks a plan, against 1 for each control as a share of its limit:
-    across: float = 20.0  # of an error across the heading, in m
+    across: float = 50.0  # of an error across the heading, in m
     along: float = 2.0  # of one along it
     yaw: float = 24.0  # of an error in the rate of turn, in rad/s
     # The deviation of the position of a body that does not share the plan:

@@ -17,6 +17,7 @@ from evaluation.learning.policy_file import read_policy
 from evaluation.learning.recipes import make_recipe
 from evaluation.learning.selfplay import assess
 from evaluation.words import parse_settings
+from ra_envs.drivers.attackers import LaneChaser
 from ra_envs.simulation.world import World
 from ra_solvers import InputError
 
@@ -53,6 +54,32 @@ def test_shipped_policies_still_drive_well(name, algo, reached, safe):
     assert rates.reached >= reached
     assert rates.safe >= safe
     assert min(own.reached for own in each.values()) > 0.3  # an adversary too
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+@pytest.mark.parametrize(("name", "safe"), [("obstacle_field", 0.84), ("intersection", 0.6)])
+def test_every_seed_of_ppo_robust_copes_with_strong_noise(name, safe, seed):
+    scenario = ra_envs.load_scenario(name)
+    team = [load_policy("ppo-robust", scenario, a, training_seed=seed).network for a in scenario.game.agents]
+    each, together = assess(World(scenario, 400, disturbance="strong"), team, 100_000)
+    assert (together or each["car_0"]).safe >= safe
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_every_seed_of_ppo_robust_passes_a_car_that_aims_at_its_lane(seed):
+    world = World(ra_envs.load_scenario("defensive_driving"), 400)
+    drivers = (
+        load_policy("ppo-robust", world.game, "ego_0", training_seed=seed),
+        LaneChaser(world.game, "oncoming_0", seed=0),
+    )
+    world.reset(100_000)
+    playing, safe = np.ones(400, bool), np.zeros(400, bool)
+    while playing.any():
+        actions = [driver.predict(seen)[0] for driver, seen in zip(drivers, world.observations, strict=True)]
+        world.step(np.hstack(actions), restart=~playing)
+        safe[playing] = world.outcomes["success"][0, playing]
+        playing &= ~(world.outcomes["terminated"] | world.outcomes["truncated"]).all(axis=0)
+    assert safe.mean() >= 0.8
 
 
 @pytest.mark.parametrize("file", EVERY)
