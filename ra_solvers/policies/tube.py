@@ -34,6 +34,7 @@ NEAR_MISS = 0.5  # m; a safe plan that misses a target by less is worth more tha
 # While a plan's cost is high, each decision tries one alternative: another pace, if some player does as it
 # likes, or else another of the solver's first guesses, so many in an episode.
 GUESSES = 6
+MAX_GUESSING = 6  # bodies; with more, a solve from a new guess would outlast a step
 HIGH_COST, BETTER = 300.0, 0.97  # that cost, and the share of it that an alternative must get under
 
 
@@ -102,7 +103,7 @@ class Tube:
         cost, other = self._cost, None
         if predicted:
             other = self._at_next_pace(planner, now, task, plan)
-        elif self._guesses < GUESSES and plan.status == Status.SUCCESS:
+        elif self._guesses < GUESSES and plan.status == Status.SUCCESS and len(plan.safe) <= MAX_GUESSING:
             other = self._from_next_guess(planner, now, task, plan)
         if other is None:
             return plan

@@ -125,7 +125,7 @@ class Belief:
 
     @property
     def disturbed(self) -> bool:
-        """Whether the agent's body is expected to move, or be seen, other than as the game says."""
+        """Whether a body that shares the plan is expected to move, or be seen, other than the game says."""
         return bool(self.memory.status["disturbed"][0])
 
     @property

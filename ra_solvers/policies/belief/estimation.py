@@ -284,8 +284,11 @@ def update(
     advance(game, work.before, work.control, work.trig, stopped, work.after)
     _filter(game, assumed, memory.banks, work, observed, ~stopped if follows else 0)
     _average(game, assumed, memory, work, stopped)
-    has_evidence = elapsed > 0 or not len(memory.squares)
-    status.disturbed = has_evidence and _largest_error(game, memory, status.player) > NEGLIGIBLE
+    # Teammates must agree on this, or their plans part.
+    sharers, largest = (1 << status.player | status.watched) & ~(status.deviating | stopped), 0.0
+    for i in range(len(game.bodies)):
+        largest = larger(largest, _largest_error(game, memory, i) if sharers >> i & 1 else 0.0)
+    status.disturbed = (elapsed > 0 or not len(memory.squares)) and largest > NEGLIGIBLE
     if follows and len(game.bodies) > 1:
         advance_corrected(game, memory.model, work.before, work.control, work.trig, 0, work.after)
         linearize_corrected(game, memory.model, work.before, work.control, work.trig, room, work.AB)
