@@ -12,17 +12,8 @@ from pathlib import Path
 from benchmarks.common import make_parser
 
 NAMES = (
-    "speed",
-    "success",
-    "scaling",
-    "decisions",
-    "batches",
-    "roads",
-    "startup",
-    "environments",
-    "harness",
-    "audit",
-    "adversary",
+    *("speed", "against_release", "success", "scaling", "roads", "decisions", "adversary", "batches"),
+    *("safety_filter", "startup", "environments", "harness", "audit"),
 )
 
 

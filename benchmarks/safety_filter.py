@@ -11,6 +11,7 @@ from evaluation.experiments.episodes import Episode, Start
 from evaluation.policies import make_team
 
 POLICIES = ("random", "random+filter", "ppo", "ppo+filter")
+DISTURBANCES = ("none", "mild", "strong", "delay:steps=2")
 AGENT = "car_0"
 
 
@@ -36,13 +37,13 @@ def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("--first-seed", type=int, default=0)
     options = parser.parse_args()
-    seeds = range(options.first_seed, options.first_seed + scaled(1000, options.size))
+    seeds = range(options.first_seed, options.first_seed + scaled(300, options.size))
     solvable = solved_by("tc", ra_envs.load_scenario("obstacle_field"), seeds)
     print(f"TC has a plan that reaches and stays safe from {len(solvable)} of {len(seeds)} starts.")
     header = ("disturbance", "policy", "reached", "safe after target", "failed", "failed where TC has a plan")
     print_table(
         (*header, "actions replaced", "ms p50 / p99"),
-        [measure(policy, noise, seeds, solvable) for noise in ("none", "mild") for policy in POLICIES],
+        [measure(policy, noise, seeds, solvable) for noise in DISTURBANCES for policy in POLICIES],
     )
 
 

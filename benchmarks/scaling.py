@@ -81,19 +81,21 @@ def report_replanning(players: int, episodes: int) -> None:
     rows = []
     for disturbance in ("none", "mild"):
         env = parallel_env(game, start=starts[0], horizon=horizon, disturbance=disturbance)
-        policy, times, solved = MPCPolicy(env, game.agents[0]), [], 0
+        policy, first, later, solved = MPCPolicy(env, game.agents[0]), [], [], 0
         for seed, start in enumerate(starts):
             observations, _ = env.reset(seed=seed, options={"state": start})
             for step in range(horizon):
                 if policy.agent not in env.agents:
                     break
-                times.append(timed(policy.predict, observations[policy.agent])[0])
+                (later if step else first).append(timed(policy.predict, observations[policy.agent])[0])
                 plan = policy.plan
                 actions = plan.control(step - plan.step, env.state()) / game.control_scale
                 observations, *_ = env.step(dict(zip(game.agents, actions.reshape(players, -1), strict=True)))
             solved += len(env.trace().reached_at) == players and not env.trace().failed_at
-        rows.append((disturbance, *milliseconds(np.array(times)), share(solved, episodes)))
-    print_table((f"MPC, {players} cars on a ring", "median, ms", "mean, ms", "99th, ms", "all safe"), rows)
+        times = *milliseconds(later), f"{1e3 * max(later):.3g}", f"{1e3 * np.median(first):.0f}"
+        rows.append((disturbance, *times, share(solved, episodes)))
+    columns = "median, ms", "mean, ms", "99th, ms", "longest, ms", "first plan, median ms", "all safe"
+    print_table((f"replanning, {players} cars on a ring", *columns), rows)
 
 
 def main() -> None:
@@ -106,7 +108,7 @@ def main() -> None:
             costs[horizon] = measure(Problem(scenario.game, starts, horizon))
         report(f"horizon, {name}", costs)
     report("cars on a ring", {players: measure(ring(players, count)) for players in PLAYERS})
-    report_replanning(PLAYERS[-1], scaled(5, count / 20))
+    report_replanning(PLAYERS[-1], scaled(10, count / 20))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The time of a solve against Fatrop's, of a batch on two cores against one, and of an MPC decision."""
+"""The time of a solve against Fatrop's, and of a batch on two cores against one."""
 
 from __future__ import annotations
 
@@ -10,9 +10,8 @@ import numpy as np
 from benchmarks.common import make_parser, milliseconds, print_table, scaled, timed
 from benchmarks.fatrop import Fatrop, is_solution
 from benchmarks.success import share
-from evaluation.experiments.episodes import Episode, Start
-from ra_envs import Scenario, load_scenario, parallel_env
-from ra_solvers import MPCPolicy, solve, solve_batch
+from ra_envs import Scenario, load_scenario
+from ra_solvers import solve, solve_batch
 from ra_solvers.checks import Floats
 
 REPEATS = 5  # of a batch
@@ -100,22 +99,6 @@ def batch_row(scenario: Scenario, count: int) -> tuple[str, ...]:
     return scenario.name, f"{count / one:.0f}", f"{count / two:.0f}", f"{one / two:.2f}", share(solved, count)
 
 
-def decision_row(disturbance: str, episodes: int) -> tuple[str, ...]:
-    env = parallel_env("intersection", disturbance=disturbance)
-    team = {agent: MPCPolicy(env, agent) for agent in env.possible_agents}
-    Episode(env, team, Start(episodes)).play()  # warm-up
-    times, solved = [], 0
-    for seed in range(episodes):
-        episode = Episode(env, team, Start(seed)).play()
-        if episode.error:
-            raise RuntimeError(episode.error)
-        times += [decisions.seconds for decisions in episode.decisions.values()]
-        solved += len(env.trace().reached_at) == len(team) and not env.trace().failed_at
-    every, slowest_first = np.concatenate(times), max(own[0] for own in times)
-    slowest = (f"{1e3 * seconds:.3g}" for seconds in (every.max(), slowest_first))
-    return disturbance, *milliseconds(every), *slowest, share(solved, episodes)
-
-
 def main() -> None:
     size = make_parser(__doc__).parse_args().size
     field, junction = load_scenario("obstacle_field"), load_scenario("intersection")
@@ -123,18 +106,6 @@ def main() -> None:
     print_table(
         ("solve_batch", "solves/s, one core", "solves/s, two", "ratio", "solved"),
         [batch_row(field, scaled(2000, size)), batch_row(junction, scaled(300, size))],
-    )
-    print_table(
-        (
-            "MPC, intersection",
-            "median, ms",
-            "mean, ms",
-            "99th, ms",
-            "slowest, ms",
-            "slowest first, ms",
-            "all safe",
-        ),
-        [decision_row(disturbance, scaled(30, size)) for disturbance in ("none", "mild", "strong")],
     )
 
 

@@ -177,7 +177,7 @@ def draw_times(ax: Axes, scenario: Scenario, states: ArrayLike) -> None:
         for steps in stays:
             ax.annotate(
                 "-".join(f"{step * game.dt:g}" for step in sorted({steps[0], steps[-1]})) + " s",
-                own[steps[0], :2],
+                (own[steps[0], 0], own[steps[0], 1]),
                 (0, -side * (player.radius / point + 7)),
                 textcoords="offset points",
                 ha="center",

@@ -84,4 +84,4 @@ class _Importer:
 
 def install() -> None:
     """Let `import` find the old paths."""
-    sys.meta_path.append(_Importer())  # type: ignore[arg-type]
+    sys.meta_path.append(_Importer())

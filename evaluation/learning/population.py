@@ -75,7 +75,7 @@ def draw_opponents(
 
     opponents: list[tuple[int, Opponent]] = []
     if past:
-        earlier = past[random.integers(len(past))]
+        earlier = past[int(random.integers(len(past)))]
         opponents.append((1, lambda rows, inputs: earlier.act(inputs)))
     if attacks.size:
         opponents.append((1, replay))

@@ -94,7 +94,8 @@ def plan_run(
     seed = whole_number("--seed", seed, 0, MAX_SEED)
     scenario = load_scenario(source, **options)
     named = [disturbance] if isinstance(disturbance, str) else list(disturbance or ())
-    mix = tuple(map(parse_disturbance, named or (MIX if algo == "ppo-robust" else [scenario.disturbance])))
+    usual_mix = MIX if algo == "ppo-robust" else (scenario.disturbance,)
+    mix = tuple(map(parse_disturbance, named or usual_mix))
     if len(mix) > recipe.environments:
         raise InputError(
             f"there are {len(mix)} disturbances and {recipe.environments} copies to share among them; "

@@ -130,8 +130,8 @@ class SelfPlay:
         for adversary in set(range(players)) - set(self._team):
             # Its game ends with the hit. A penalty for leaving the road afterward would teach it to creep.
             rewards[adversary, reached[adversary]] = fails[adversary, reached[adversary]] = 0
-            for rows, _ in self.opponents.get(adversary, ()):
-                moving[adversary, :, rows] = False
+            for copies, _ in self.opponents.get(adversary, ()):
+                moving[adversary, :, copies] = False
         controls = world.game.tables.controls
         owners = np.where(clock >= controls["handover"], controls["receiver"], controls["body"])
         return [

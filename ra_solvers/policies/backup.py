@@ -96,14 +96,15 @@ class Backup:
         control[chosen] = (action * scale)[mine]
         control = np.clip(control, -game.control_bound, game.control_bound)
         self._look_ahead(now, self.lookahead)
-        self._strategy, sigmas = self._continuation(now, control, given)
-        if sigmas < self.wishes.sigmas:
+        strategy, sigmas = self._continuation(now, control, given)
+        if strategy is None or sigmas < self.wishes.sigmas:
             plan, most = self._refine(now, self._safest(now, given, first))
-            if self._strategy is None or sigmas < most - AS_SAFE:
-                self._strategy, self.intervened = engine.remainder(plan, now.step), True
+            if strategy is None or sigmas < most - AS_SAFE:
+                strategy, self.intervened = engine.remainder(plan, now.step), True
                 self.interventions += 1
                 action = np.where(mine, plan.controls[0, self._controls] / scale, action)
-        self.belief.record(self._strategy.controls[0])
+        self._strategy = strategy
+        self.belief.record(strategy.controls[0])
         return action
 
     def _remainder(self, now: Situation) -> Strategy:

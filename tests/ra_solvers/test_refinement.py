@@ -58,7 +58,9 @@ def test_a_refined_plan_is_a_success_only_by_the_exact_margins(seed):
 @pytest.mark.parametrize("method", ["pp", "tc"])
 def test_the_default_policy_copes_with_a_delay_that_defeats_the_nominal_one(method):
     assert count_safe("obstacle_field", "delay:steps=2", 20, method=method, stop="safe") >= 17
-    assert count_safe("obstacle_field", "delay:steps=2", 20, method=method, stop="safe", model="nominal") <= 10
+    assert (
+        count_safe("obstacle_field", "delay:steps=2", 20, method=method, stop="safe", model="nominal") <= 10
+    )
 
 
 def test_a_team_crosses_the_intersection_under_delay_and_under_strong_noise():
