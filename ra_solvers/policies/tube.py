@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from ra_solvers.policies.replanning import Replanner
 
 NEW, KEPT = 15, 3  # iterations of refinement for a new plan, and for that of the last decision
-FIRST_BUDGET, BUDGET = 400, 100  # of all iterations, in a frugal first decision and in each later one
+FIRST_BUDGET, BUDGET = 400, 60  # of all iterations, in a frugal first decision and in each later one
 ON_PLAN = 1e-3  # a state no farther than this from the plan, in any entry, has not been disturbed
 LOST = 0.4  # m from its reference at which a body takes a new one
 LOOKAHEAD = 1.5  # s; a later collision with a body that is only predicted is a risk, but no reason to give up

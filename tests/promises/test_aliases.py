@@ -17,7 +17,8 @@ def test_an_old_path_gives_the_very_objects_of_the_new(old, new):
         return
     assert alias.__doc__ is None, "a module has taken this path, so the alias is never used"
     for name in alias.__all__:
-        assert f"{old}:{name}" in ALIASES or getattr(alias, name) is getattr(home, name)
+        has_its_own_row = f"{old}:{name}" in ALIASES or f"{old}.{name}" in ALIASES
+        assert has_its_own_row or getattr(alias, name) is getattr(home, name)
 
 
 def test_a_name_that_never_was_is_still_an_error():
