@@ -26,7 +26,7 @@ DISTURBANCES = {
 ADVERSARIES = (LOCAL, "lane-chaser", "tc", "swerve", "random-swerve", "ppo")
 
 # Starts for TC, for the other planners, and for each run of a learned policy.
-STARTS = {FIELD: (1000, 200, 1000), CROSSING: (300, 40, 300), DEFENSIVE: (100, 50, 50)}
+STARTS = {FIELD: (1000, 200, 1000), CROSSING: (300, 30, 300), DEFENSIVE: (100, 50, 50)}
 
 
 def starts(scenario: str, policy: str) -> int:
@@ -72,7 +72,7 @@ def questions() -> dict[str, Grid]:
         "one car, one plan, our `robust` preset": one_plan("robust"),
         "one car, MPC": replanning(FIELD, 1000),
         "three agents, MPC that ignores the noise": replanning(CROSSING, 100, "model=nominal"),
-        "three agents, MPC": replanning(CROSSING, 300),
+        "three agents, MPC": replanning(CROSSING, 100),
     }
     grid = Grid("", [f"{method.upper()}, `stop={stop}`" for method, stop in SOLVERS], rows)
     return {"questions": grid, "questions-brief": grid._replace(intervals=False)}
@@ -114,7 +114,7 @@ def disturbances() -> dict[str, Grid]:
         grids[scenario] = Grid("policy", list(DISTURBANCES), rows)
     others = ("scripted", "ppo", "constant")
     alone: dict[str, Row] = {
-        f"`{car}`": [Entry((Case(CROSSING, f"{other},{car}=tc", "mild", 150, car),)) for other in others]
+        f"`{car}`": [Entry((Case(CROSSING, f"{other},{car}=tc", "mild", 100, car),)) for other in others]
         for car in ("car_0", "car_1")
     }
     details: dict[str, Row] = {
@@ -153,7 +153,7 @@ def adversaries() -> dict[str, Grid]:
 def roads() -> dict[str, Grid]:
     """PP and TC at equal settings in the games that are not the paper's."""
     rows: dict[str, Row] = {
-        f"`{game}`, {noise}": [cell(game, policy, noise, 100) for policy in (PP, "tc")]
+        f"`{game}`, {noise}": [cell(game, PP, noise, 30), cell(game, "tc", noise, 100)]
         for game, noise in itertools.product(NEW_GAMES, ("none", "mild"))
     }
     return {"roads": Grid("", quoted(PP, "tc"), rows)}
