@@ -4,10 +4,12 @@ from pathlib import Path
 
 import pytest
 
+import ra_envs
 from benchmarks.results import __main__ as results
 from benchmarks.results import cases, pages
 from benchmarks.results.cases import Case
 from benchmarks.results.pages import Entry, Grid
+from evaluation.policies import make_team
 
 ROOT = Path(__file__).parents[1]
 
@@ -52,3 +54,14 @@ def test_a_case_is_measured_again_only_for_other_code_or_a_larger_sample(tmp_pat
 def test_mistakes_are_refused_before_anything_is_measured(words):
     with pytest.raises(SystemExit, match="2"):
         results.main(words.split())
+
+
+def test_every_policy_in_the_tables_can_be_built():
+    named = {
+        (case.scenario, case.policy)
+        for case in results.wanted(list(results.PARTS), 1.0)
+        if isinstance(case.policy, str)
+    }
+    for scenario, policy in named:
+        env = ra_envs.parallel_env(ROOT / scenario if scenario.endswith(".toml") else scenario)
+        assert set(make_team(policy, env)) == set(env.possible_agents)

@@ -67,9 +67,8 @@ def warm_up(job: Job, env: Any) -> None:
     """
     team = {}
     for agent, spec in parse_team(job.team, env.game.agents).items():
-        stand_in = (
-            spec if spec.source in registry.names("planner", "driver") else replace(spec, source="random")
-        )
+        is_ours = spec.source in registry.names("planner", "driver")
+        stand_in = spec if is_ours else replace(spec, source="random", options={})
         team[agent] = make_policy(str(stand_in), env, agent)
     episode = Episode(env, team, Start(0))
     while not episode.done and episode.steps < 2:

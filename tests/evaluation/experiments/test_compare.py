@@ -252,3 +252,11 @@ def test_bad_settings_are_named_before_anything_is_written(home, settings, messa
         compare(**{"scenarios": "obstacle_field", "policies": "tc"} | settings)
     assert message in str(error.value)
     assert not (home / "results").exists()
+
+
+def test_each_training_seed_of_a_shipped_policy_is_played(rows_of, home):
+    policies = ["ppo-robust", "ppo-robust:training_seed=1", "ppo-robust:training_seed=2+filter"]
+    compare("obstacle_field", policies, episodes=1, out=home / "out")
+    rows = rows_of(home / "out")
+    assert [row["policy"] for row in rows] == policies
+    assert len({row["control_effort"] for row in rows}) == 3
