@@ -27,6 +27,7 @@ ADVERSARIES = (LOCAL, "lane-chaser", "tc", "swerve", "random-swerve", "ppo")
 
 # Starts for TC, for the other planners, and for each run of a learned policy.
 STARTS = {FIELD: (1000, 200, 1000), CROSSING: (300, 30, 300), DEFENSIVE: (100, 50, 50)}
+SLOW = ("mppi", ROBUST, "ppo")  # these get half as many in the tables by disturbance
 
 
 def starts(scenario: str, policy: str) -> int:
@@ -107,8 +108,9 @@ def disturbances() -> dict[str, Grid]:
     """Policy by disturbance, and one car among others that do not share its plan."""
     policies, grids = ("tc", PP, NOMINAL, "mppi", ROBUST, "ppo"), {}
     for scenario in (FIELD, CROSSING):
+        counts = {policy: starts(scenario, policy) // (2 if policy in SLOW else 1) for policy in policies}
         rows: dict[str, Row] = {
-            f"`{policy}`": [cell(scenario, policy, text) for text in DISTURBANCES.values()]
+            f"`{policy}`": [cell(scenario, policy, text, counts[policy]) for text in DISTURBANCES.values()]
             for policy in policies
         }
         grids[scenario] = Grid("policy", list(DISTURBANCES), rows)
@@ -163,7 +165,7 @@ def baselines() -> dict[str, Grid]:
     """The other learned policies, and the simple drivers."""
     noises = ("none", "mild", "strong")
     rows: dict[str, Row] = {
-        f"`{policy}`": [cell(FIELD, policy, noise) for noise in noises]
+        f"`{policy}`": [cell(FIELD, policy, noise, 500) for noise in noises]
         for policy in ("sac", "ra-ppo", "scripted", "random")
     }
     return {"baselines": Grid("policy", list(noises), rows)}
