@@ -11,7 +11,7 @@ from evaluation.experiments.episodes import Episode, Start
 from evaluation.policies import make_team
 
 POLICIES = ("random", "random+filter", "ppo", "ppo+filter")
-DISTURBANCES = ("none", "mild", "strong", "delay:steps=2")
+DISTURBANCES = ("none", "strong", "delay:steps=2")
 AGENT = "car_0"
 
 
@@ -37,7 +37,7 @@ def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("--first-seed", type=int, default=0)
     options = parser.parse_args()
-    seeds = range(options.first_seed, options.first_seed + scaled(300, options.size))
+    seeds = range(options.first_seed, options.first_seed + scaled(200, options.size))
     solvable = solved_by("tc", ra_envs.load_scenario("obstacle_field"), seeds)
     print(f"TC has a plan that reaches and stays safe from {len(solvable)} of {len(seeds)} starts.")
     header = ("disturbance", "policy", "reached", "safe after target", "failed", "failed where TC has a plan")

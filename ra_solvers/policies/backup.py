@@ -15,6 +15,7 @@ import numpy as np
 from ra_solvers.checks import MAX_HORIZON, Floats
 from ra_solvers.games.compiled.tables import Records
 from ra_solvers.games.game import Game
+from ra_solvers.games.models import Pedestrian
 from ra_solvers.games.situation import Situation
 from ra_solvers.ilq.problem import Strategy
 from ra_solvers.policies.belief import Belief
@@ -59,6 +60,7 @@ class Backup:
         self._controls = game.action_controls(game.agents[player])
         self._inherited = game.mask(h.body for h in game.handovers if h.to == game.agents[player])
         self._opponents = 0 if game.adversaries & self._me else game.adversaries
+        self._coasting = belief.coasting
         self.observed: Situation | None = None
         self._last: Situation | None = None  # in which the last action takes effect
         self._strategy: Strategy | None = None  # from the step of `_last` on
@@ -78,8 +80,9 @@ class Backup:
     def filter(self, observed: Situation, action: Floats) -> Floats:
         """Return the action itself if a safe plan follows it, and otherwise the safe plan's action."""
         game, now = self.exact, self.belief.update(observed)
-        given, first = self._remainder(now), self._strategy is None
         is_repeated = self.observed is not None and observed.step == self.observed.step
+        self._coasting = self._coasting if is_repeated else self._predict_coasting(observed)
+        given, first = self._remainder(now), self._strategy is None
         self.interventions -= self.intervened and is_repeated
         self.observed, self._last, self._strategy, self.intervened, self.iterations = (
             observed,
@@ -107,6 +110,19 @@ class Backup:
         self.belief.record(strategy.controls[0])
         return action
 
+    def _predict_coasting(self, observed: Situation) -> Floats:
+        """Give the joint control by which the others go on as they are.
+
+        The belief averages a pedestrian's velocity, which lags. Without a disturbance its last step is exact.
+        """
+        game, last, coasting = self.exact, self.observed, self.belief.coasting
+        if last is not None and observed.step == last.step + 1 and not self.belief.disturbed:
+            velocities = (observed.state - last.state) / game.dt
+            for i, player in enumerate(game.players):
+                if isinstance(player.model, Pedestrian):
+                    coasting[game.control_slices[i]] = velocities[game.state_slices[i]]
+        return coasting
+
     def _remainder(self, now: Situation) -> Strategy:
         """Give what is left of the plan, to the horizon, with the others going on as they are."""
         game, last, horizon = self.exact, self._last, min(now.steps_left, MAX_HORIZON)
@@ -118,7 +134,7 @@ class Backup:
         if len(game.players) > 1:
             owners = game.owners((now.step + np.arange(horizon))[:, None])  # type: ignore[arg-type]
             predicted = self._task(now).fixed >> owners & 1 == 1
-            np.copyto(given.controls, self.belief.coasting, where=predicted)
+            np.copyto(given.controls, self._coasting, where=predicted)
             given.gains[predicted] = 0.0
             for body, entries in enumerate(game.state_slices):
                 if self._predicted(now) >> body & 1:  # so that a surprise cannot pull the plan off the road

@@ -243,3 +243,14 @@ def test_the_wrapper_passes_gymnasiums_checker_and_refuses_what_it_cannot_filter
         SafetyFilterWrapper(gymnasium.wrappers.NormalizeObservation(gymnasium.make(FIELD)))
     with pytest.raises(InputError, match="wrap the policy"):
         SafetyFilterWrapper(ra_envs.parallel_env("obstacle_field"))
+
+
+def test_a_pedestrian_who_halts_is_at_once_expected_to_stand():
+    env = ra_envs.parallel_env("intersection")
+    policy = SafetyFilter(lambda observation: [0.0, 0.0], env, "car_0")
+    observations, _ = env.reset(seed=0)
+    for pace in (0.8, 0.8, 0.8, 0.0):
+        action = policy.predict(observations["car_0"])[0]
+        observations, *_ = env.step({"car_0": action, "car_1": [0.0, 0.0], "pedestrian_0": [pace, 0.0]})
+    policy.predict(observations["car_0"])
+    assert np.ptp(policy.plan.states[:, 10]) < 1e-3
