@@ -71,6 +71,7 @@ def test_tcs_feedback_survives_more_pushes_after_the_target(monkeypatch):
     assert tc >= pp + 5
 
 
+@pytest.mark.slow
 def test_reproduce_prints_the_tables_and_draws_the_figures(home, capsys, monkeypatch):
     monkeypatch.setattr(defensive, "DRAWN", (5, 20))
     monkeypatch.setattr(defensive, "TABULATED", (20,))

@@ -94,6 +94,7 @@ def test_a_name_beyond_the_locale_is_escaped(home, monkeypatch):
     assert b"Stra\\xdfe" in sys.stdout.buffer.getvalue()
 
 
+@pytest.mark.slow
 def test_the_example_experiment_runs(rows_of):
     words = [
         "compare",

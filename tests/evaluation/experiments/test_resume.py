@@ -57,6 +57,7 @@ def test_a_killed_run_resumes(home, expected, rows_of, monkeypatch):
     assert played == list(range(3, 12))
 
 
+@pytest.mark.slow
 def test_a_dead_worker_is_explained_and_two_workers_finish_the_run(expected, rows_of):
     with pytest.raises(RunError, match=r"a worker process died.*run the same command to resume"):
         compare(**SETTINGS, out="out", workers=2)
@@ -88,6 +89,7 @@ def cluster(workers):
                 process.wait()
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_rows_though_a_worker_is_killed(expected, rows_of):
     with cluster(workers=2) as (address, processes):
         results = compare(**SETTINGS, out="out", scheduler=address)
