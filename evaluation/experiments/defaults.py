@@ -12,7 +12,7 @@ from evaluation.learning import shipped_policies
 
 DISTURBANCES = ("none", "mild")
 EPISODES = 100
-SHORT_EPISODES = 20  # of a game of several players in the overview, where an episode costs ten times more
+SHORT_EPISODES = 12  # of a game of several players in the overview, where an episode costs ten times more
 # Whom every ego meets. By the paper's rule the global search beats nearly any ego, and so would rank none.
 ADVERSARY = "tc:search=local"
 
