@@ -6,11 +6,12 @@ import numpy as np
 
 import ra_envs
 from benchmarks.common import make_parser, milliseconds, print_table, scaled
+from benchmarks.results.tables import DISTURBANCES
 from evaluation.experiments.episodes import Episode, Start
 from evaluation.policies import make_team
 from ra_solvers import MPCPolicy
 
-COMBINED = "mild+delay:steps=2+observation+wind+wheelbase"
+COMBINED = DISTURBANCES["combined"]
 # The scenario, the disturbance, the team, and the episodes.
 CASES = (
     *(("obstacle_field", noise, "tc", 200) for noise in ("none", "strong", COMBINED)),
